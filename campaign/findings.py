@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from campaign.analysis.arrays import ComplexArray, RealArray
-from campaign.report.exhibits import Exhibit
+from campaign.exhibits import Exhibit
 
 Verdict = Literal["utility", "customer", "undetermined"]
 IN_THE_NOISE = "the order is in the noise"

@@ -1,22 +1,23 @@
 """What a procedure is, and what it may ask of the bench."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
+from campaign.evaluation.measurement import Measurement
+from campaign.evaluation.waveform import Waveform
+from campaign.exhibits import Table
+from campaign.findings import Evaluation
+from campaign.plan.model import Plan
 from campaign.plan.tests import State, Test
-
-if TYPE_CHECKING:
-    from campaign.evaluation.measurement import Measurement
-    from campaign.evaluation.waveform import Waveform
-    from campaign.findings import Evaluation
-    from campaign.plan.model import Plan
-    from drivers.protocols import Injection
+from drivers.protocols import Injection
 
 T = TypeVar("T", bound=Test)
-Observer = Callable[["Waveform"], str | None]
+Observer = Callable[[Waveform], str | None]
 """Sees each block while it is recorded. The text it returns stands in the terminal."""
+Cell = str | float | bool | None
+Row = Mapping[str, Cell]
 
 
 class Bench(Protocol):
@@ -26,12 +27,12 @@ class Bench(Protocol):
     """
 
     @property
-    def plan(self) -> "Plan": ...
+    def plan(self) -> Plan: ...
 
     def switched_to(self, state: State) -> AbstractContextManager[None]:
         """Switch within the interlocks, confirm and settle. Records inside the block belong to this state."""
 
-    def injecting(self, injection: "Injection") -> AbstractContextManager[None]:
+    def injecting(self, injection: Injection) -> AbstractContextManager[None]:
         """Run the pulse generator inside the block."""
 
     def record(self, windows: int, *, label: str = "", observe: Observer | None = None) -> None:
@@ -42,11 +43,23 @@ class Bench(Protocol):
 
 
 @dataclass(frozen=True)
+class Advice:
+    tables: Sequence[Table] = ()
+    remarks: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
 class Procedure(Generic[T]):
     """A kind of test. `measure` only writes records and `evaluate` only reads them."""
 
     test: type[T]
     measure: Callable[[Bench, T], None]
-    evaluate: Callable[["Measurement", T], "Evaluation"]
+    evaluate: Callable[[Measurement, T], Evaluation]
     summary: str
     """One sentence for the report: what is done, and after whom."""
+    advise: Callable[[Plan], Advice] | None = None
+    """For `campaign check`. It is asked once, however many tests share it."""
+    export: Callable[[Sequence[Mapping[str, Any]]], Iterable[tuple[str, Row]]] | None = None
+    """From a test's findings, as results.json has them, to rows with their table's name, in place of the usual ones."""
+    template: str | None = None
+    """The example that `campaign init` writes for the procedure's name, if that has another name."""

@@ -1,1 +1,1 @@
-"""One short script per kind of test. They are found through entry points."""
+"""One folder for each kind of test. They are found through entry points."""

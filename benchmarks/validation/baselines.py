@@ -6,11 +6,11 @@ Each takes one order's phasors per window, and gives a value for every window.
 import numpy as np
 
 from campaign.analysis.arrays import BoolArray, ComplexArray
-from campaign.analysis.fluctuation import increments
-from campaign.analysis.port_series import PortSeries
-from campaign.analysis.regression import BANDWIDTH, departures, smoothed
-from campaign.analysis.slopes import fit_slope
-from campaign.analysis.thevenin import Port, Sides
+from campaign.analysis.attribution.thevenin import Port, Sides
+from campaign.analysis.passive.fluctuation import increments
+from campaign.analysis.passive.port_series import PortSeries
+from campaign.analysis.passive.regression import BANDWIDTH, departures, smoothed
+from campaign.analysis.passive.slopes import fit_slope
 
 
 def published_fluctuation(port: Port, threshold: float = 0.05) -> Sides:

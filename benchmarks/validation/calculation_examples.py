@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from campaign.analysis.ratio_difference import voltage_source_ratio
-from campaign.analysis.thevenin import Port, harmonic_power
+from campaign.analysis.attribution.ratio_difference import voltage_source_ratio
+from campaign.analysis.attribution.thevenin import Port, harmonic_power
 
 UTILITY_IMPEDANCE, CUSTOMER_IMPEDANCE, CUSTOMER_VOLTAGE = 0.005 + 0.01j, 0.01 - 0.05j, 0.01
 SERIES = 0.002 + 0.08j

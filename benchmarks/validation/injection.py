@@ -16,7 +16,7 @@ from benchmarks.validation.injection_scenario import (
     Scenario,
     sizes_of,
 )
-from campaign.analysis.thevenin import Port
+from campaign.analysis.attribution.thevenin import Port
 from drivers.simulated.generator_model import GeneratorModel
 
 RUNS = 50

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from campaign.analysis.injection import Estimates, estimate
-from campaign.analysis.injection_lines import Lines
-from campaign.analysis.periods import PeriodCutter
-from campaign.analysis.thevenin import Sides
+from campaign.analysis.attribution.thevenin import Sides
+from campaign.analysis.injection.estimates import Estimates, estimate
+from campaign.analysis.injection.lines import Lines
+from campaign.analysis.injection.periods import PeriodCutter
 from drivers.protocols import Injection
 from drivers.pulse.sequences import quadratic_residue
 from drivers.simulated.clock import SimulatedClock

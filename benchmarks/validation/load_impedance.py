@@ -17,8 +17,7 @@ from benchmarks.validation.load_population import (
     simulated_excerpt,
 )
 from campaign.analysis.arrays import RealArray
-from campaign.analysis.linearity import INDEX_THRESHOLD, LINEAR_LIMIT, SOURCE_LIMIT
-from campaign.analysis.load_assessment import (
+from campaign.analysis.loads.assessment import (
     ADJACENT_SAMPLES,
     SPACE_VECTOR,
     SPACE_VECTOR_REGRESSION,
@@ -26,6 +25,7 @@ from campaign.analysis.load_assessment import (
     assess,
     load_parameters,
 )
+from campaign.analysis.loads.linearity import INDEX_THRESHOLD, LINEAR_LIMIT, SOURCE_LIMIT
 
 METHODS = (ADJACENT_SAMPLES, SPACE_VECTOR, SPACE_VECTOR_REGRESSION)
 READINGS = {"Hz": 1.0, "rad/s": 1 / (2 * math.pi)}

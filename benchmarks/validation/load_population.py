@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from campaign.analysis.load_assessment import Assessment, Excerpt, LoadRows, assess
+from campaign.analysis.loads.assessment import Assessment, Excerpt, LoadRows, assess
 from drivers.simulated.clock import SimulatedClock
 from drivers.simulated.layout import Layout
 from drivers.simulated.loads import Nominal

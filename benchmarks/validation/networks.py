@@ -12,8 +12,6 @@ import numpy as np
 from campaign.analysis import harmonic_phasors
 from campaign.evaluation.windows import Windows
 from campaign.findings import Finding
-from campaign.methods.two_state.fit import FIT, SERIES, findings_of, fit_phase
-from campaign.methods.two_state.plausibility import doubt_about
 from campaign.plan.channels import Accuracy, Channel, Transducer, Wiring
 from campaign.plan.element import Element
 from drivers.simulated.clock import SimulatedClock
@@ -22,6 +20,8 @@ from drivers.simulated.loads import Nominal
 from drivers.simulated.network import Network
 from drivers.simulated.sampling import Probe, Sampler
 from drivers.simulated.site import Site
+from procedures.two_state.fit import FIT, SERIES, findings_of, fit_phase
+from procedures.two_state.plausibility import doubt_about
 
 NETWORKS = 1000
 ORDERS = (5, 7, 11, 13, 17, 19, 23, 25)

@@ -8,9 +8,9 @@ import numpy as np
 
 from benchmarks.validation.baselines import published_fluctuation, published_regression
 from benchmarks.validation.passive_population import ORDERS, SCENARIOS, WINDOWS, Case, random_case
-from campaign.analysis.thevenin import Port
+from campaign.analysis.attribution.thevenin import Port
 from campaign.findings import Finding, Quantity
-from campaign.methods.passive.phase import FLUCTUATION, KNOWN, POWER_DIRECTION, REGRESSION
+from procedures.passive.phase import FLUCTUATION, KNOWN, POWER_DIRECTION, REGRESSION
 
 SEEDS = range(10_000, 10_200)
 """Others than those that the thresholds were chosen on."""

@@ -7,11 +7,11 @@ from numpy.random import Generator
 from scipy.signal import lfilter
 
 from campaign.analysis.arrays import ComplexArray, RealArray
-from campaign.analysis.natural_impedances import Estimate, Impedances
-from campaign.analysis.port_series import PortSeries
-from campaign.analysis.thevenin import Port
+from campaign.analysis.attribution.thevenin import Port
+from campaign.analysis.passive.natural_impedances import Estimate, Impedances
+from campaign.analysis.passive.port_series import PortSeries
 from campaign.analysis.uncertainty import DRAWS
-from campaign.methods.passive.phase import Phase, Prior
+from procedures.passive.phase import Phase, Prior
 
 ORDERS = np.array([5, 7, 11, 13])
 WINDOWS = 300

@@ -7,8 +7,8 @@ import numpy as np
 from benchmarks.validation.networks import WIRING
 from campaign.evaluation.windows import Windows
 from campaign.findings import Finding
-from campaign.methods.switching.indices import INDICES, phase_findings
-from campaign.methods.switching.series import Series, Switching
+from procedures.switching.indices import INDICES, phase_findings
+from procedures.switching.series import Series, Switching
 
 ANGLES = np.radians(np.arange(0, 360, 45))
 WINDOWS = 10

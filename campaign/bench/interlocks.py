@@ -89,6 +89,11 @@ class Interlocks:
         """The contacts whose positions decide whether it is permitted."""
         return list(dict.fromkeys(c for rule in self._rules if rule.move == move for c in rule.forbidden_while))
 
+    def discharge_left(self, move: Move, open_for: float) -> float:
+        """Seconds that a move must still wait, if its contact has been open for this long."""
+        left = self.discharge_times.get(move.contact, 0.0) - open_for
+        return left if move.closed and left > 1e-6 else 0.0
+
     def violation(self, contacts: Contacts) -> str | None:
         """Why this state must never occur."""
         hit = (rule for rule in self._forbidden if _combination(rule).items() <= contacts.items())

@@ -118,9 +118,8 @@ class DryBench:
                 f"{self.plan.path}: test '{self._run}', state '{self._state}' breaks an interlock: {error}."
             ) from error
         for move in moves:
-            ready = self._opened_at.get(move.contact, 0) + self._interlocks.discharge_times.get(move.contact, 0)
-            if move.closed:
-                self._add("wait", f"let {move.contact} discharge for", ready - self._now)
+            left = self._interlocks.discharge_left(move, self._now - self._opened_at.get(move.contact, 0))
+            self._add("wait", f"let {move.contact} discharge for", left)
             self._opened_at[move.contact] = self._now
             self._add("switch", str(move))
         self._contacts = goal

@@ -102,11 +102,10 @@ class Switchboard:
 
     def discharge_left(self, move: Move) -> float:
         """Seconds until a capacitor may be switched on. One found open counts as opened at that moment."""
-        if not move.closed or self.known[move.contact]:
+        if self.known[move.contact]:
             return 0.0
-        since = self._clock.now() - self._opened_at.get(move.contact, self._clock.now())
-        left = self.interlocks.discharge_times.get(move.contact, 0.0) - since
-        return left if left > 1e-6 else 0.0
+        now = self._clock.now()
+        return self.interlocks.discharge_left(move, now - self._opened_at.get(move.contact, now))
 
     def move(self, move: Move, keep_alive: Callable[[], None]) -> None:
         self.require_unchanged()

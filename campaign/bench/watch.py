@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from campaign.analysis.arrays import RealArray
-from campaign.analysis.levels import Levels, levels
+from campaign.analysis.spectrum.levels import Levels, levels
 from campaign.bench.status import Meter
 from campaign.errors import CampaignError
 from campaign.plan.model import Plan

@@ -9,9 +9,9 @@ from campaign.bench.status import Terminal
 from campaign.bench.stream import Stream
 from campaign.bench.watch import TripError
 from campaign.evaluation.waveform import Calibration
-from campaign.methods.operating_point import clamp_fault, voltage_warnings
+from campaign.evaluation.wiring_faults import clamp_fault, voltage_warnings
+from campaign.exhibits import Table
 from campaign.plan.model import Plan
-from campaign.report.exhibits import Table
 from campaign.wording import with_prefix
 
 SECONDS = 0.5

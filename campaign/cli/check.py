@@ -9,8 +9,8 @@ from campaign.bench.rehearsal import Rehearsal, rehearse
 from campaign.cli.plans import open_plan
 from campaign.cli.terminal import LiveTerminal, console, rich_table
 from campaign.errors import CampaignError
+from campaign.exhibits import Table
 from campaign.plan.model import Plan
-from campaign.report.exhibits import Table
 from campaign.wording import counted, duration_text, with_prefix
 
 MOST_STEPS = 14
@@ -24,7 +24,7 @@ def check_plan(path: Path, *, wiring: bool, simulate: bool) -> None:
     )
     states = [state for run in plan.runs for state in run.test.states]
     if plan.digitizer is None and any(state.file for state in states):
-        from campaign.importing import check_recordings
+        from campaign.recordings.importing import check_recordings
 
         for line in check_recordings(plan):
             screen.print(f"  {line}", soft_wrap=True)
@@ -38,10 +38,10 @@ def check_plan(path: Path, *, wiring: bool, simulate: bool) -> None:
             build_site(plan)
         _show_sequence(rehearse(plan, plan.runs))
         command = "run" if plan.digitizer else "run --simulate"
-    tables, remarks = advice_for(plan)
-    for table in tables:
+    advice = advice_for(plan)
+    for table in advice.tables:
         screen.print(rich_table(table))
-    for remark in remarks:
+    for remark in advice.remarks:
         screen.print(f"Advice: {remark}", style="yellow", soft_wrap=True)
     if wiring:
         _check_wiring(plan, simulate)

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from campaign import __version__
 from campaign.cli import generator
 from campaign.cli.failures import ReportingGroup
+from campaign.version import __version__
 
 if TYPE_CHECKING:
-    from campaign.recordings.options import ReadOptions
+    from campaign.plan.file_options import ReadOptions
 
 app = typer.Typer(
     cls=ReportingGroup,
@@ -110,8 +110,8 @@ def run(
     yes: Annotated[bool, Option("--yes", help="Arm the run without asking, for unattended benches.")] = False,
 ) -> None:
     """Measure, store, evaluate and report."""
+    from campaign.bench.runner import Options
     from campaign.cli.campaigns import run_plan
-    from campaign.runner import Options
 
     run_plan(plan, out, Options(simulate, realtime, resume, yes))
 
@@ -148,9 +148,9 @@ def verify(folder: FolderPath) -> None:
 @app.command()
 def safe(plan: PlanPath, simulate: Simulate = False) -> None:
     """Bring the bench to its safe state."""
+    from campaign.bench.runner import make_safe
     from campaign.cli.terminal import LiveTerminal
     from campaign.plan.loading import load_plan
-    from campaign.runner import make_safe
 
     with LiveTerminal() as terminal:
         make_safe(load_plan(plan), terminal, simulate=simulate)
@@ -183,7 +183,7 @@ def export(
     waveforms: Annotated[bool, Option(help="Write the waveforms as COMTRADE.")] = True,
 ) -> None:
     """Write the results as CSV and .xlsx, and COMTRADE."""
-    from campaign.export import export_campaign
+    from campaign.export.folder import export_campaign
 
     for path in export_campaign(folder, out or folder / "export", waveforms):
         typer.echo(path)
@@ -199,8 +199,8 @@ def _checked_rate(sample_rate: float | None) -> float | None:
 
 
 def _read_options(context: typer.Context) -> "ReadOptions":
+    from campaign.plan.file_options import ReadOptions
     from campaign.plan.problems import Problems
-    from campaign.recordings.options import ReadOptions
 
     problems = Problems(Path("the options"))
     read = problems.validate(ReadOptions, {key: context.params[key] for key in ReadOptions.model_fields})

@@ -12,8 +12,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from campaign.plan.file_options import ReadOptions
 from campaign.recordings.formats import open_recording
-from campaign.recordings.options import ReadOptions
 from campaign.recordings.survey import Survey, survey
 
 _SHOWN_ORDERS = (3, 5, 7, 11, 13, 17, 19)

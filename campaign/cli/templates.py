@@ -6,11 +6,11 @@ from pathlib import Path
 import campaign
 from campaign.cli.terminal import console
 from campaign.errors import InputError
-from campaign.recordings.options import ReadOptions
+from campaign.plan.file_options import ReadOptions
+from campaign.plugins import installed, load_plugin
 from drivers.settings import choices
 
 DEMO = "lvrt"
-BY_PROCEDURE = {"series-impedance": "lvrt", "parallel-admittance": "hvrt", "feeder-shares": "feeders"}
 
 
 def _folder() -> Path:
@@ -26,9 +26,11 @@ def templates() -> dict[str, Path]:
 
 def template_path(name: str) -> Path:
     known = templates()
-    if BY_PROCEDURE.get(name, name) not in known:
+    if name not in known and name in installed("procedures"):
+        name = load_plugin("procedures", name).template or name
+    if name not in known:
         raise InputError(f"'{name}' is neither a template nor a recording. {choices(name, known)}")
-    return known[BY_PROCEDURE.get(name, name)]
+    return known[name]
 
 
 def list_templates() -> None:

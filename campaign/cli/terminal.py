@@ -16,7 +16,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from campaign.bench.status import Status
-from campaign.report.exhibits import Table
+from campaign.exhibits import Table
 from campaign.wording import duration_text
 
 REFRESH_SECONDS = 0.2
@@ -65,6 +65,9 @@ class LiveTerminal:
     def __exit__(self, *_: object) -> None:
         self._messages.put(None)
         self._thread.join(LAST_WORDS_SECONDS)
+
+    def show_step(self, text: str) -> None:
+        self.status.step = text
 
     def say(self, text: str) -> None:
         self._messages.put(("say", text))

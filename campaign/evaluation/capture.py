@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from campaign.analysis.grouping import harmonics_alone
-from campaign.analysis.phasors import referred
-from campaign.analysis.quality import Flag, voltage_events
-from campaign.analysis.sample_stream import SampleStream
-from campaign.analysis.spectra import MIN_SAMPLES_PER_CYCLE, Setup
+from campaign.analysis.spectrum.grouping import harmonics_alone
+from campaign.analysis.spectrum.phasors import referred
+from campaign.analysis.spectrum.quality import Flag, voltage_events
+from campaign.analysis.spectrum.sample_stream import SampleStream
+from campaign.analysis.spectrum.spectra import MIN_SAMPLES_PER_CYCLE, Setup
 from campaign.errors import InputError
 from campaign.evaluation.extraction import Extractor
 from campaign.evaluation.waveform import Calibration, Waveform
@@ -47,6 +47,18 @@ class Capture:
         """Known once all windows have been computed."""
         self._plan, self._extractor = plan, extractor
         self._windows: Windows | None = None
+
+    @property
+    def test(self) -> str:
+        """The test's name, with its point if it is swept."""
+        return self.header.run
+
+    @property
+    def state(self) -> str:
+        return self.header.state
+
+    def __repr__(self) -> str:
+        return f"<Capture of test '{self.test}', state '{self.state}'{', SIMULATED' * self.header.simulated}>"
 
     @cached_property
     def calibration(self) -> Calibration:

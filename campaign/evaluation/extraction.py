@@ -10,15 +10,15 @@ from itertools import islice
 from pathlib import Path
 from typing import Self
 
-from campaign import __version__
 from campaign.analysis.arrays import RealArray
-from campaign.analysis.grouping import Groups
-from campaign.analysis.spectra import Setup, next_lead
+from campaign.analysis.spectrum.grouping import Groups
+from campaign.analysis.spectrum.spectra import Setup, next_lead
 from campaign.evaluation.cache import Arrays, Cache
 from campaign.evaluation.tasks import CountCycles, ExtractWindows, FitShortStretch, Piece, Task
 from campaign.evaluation.windows import Windows
 from campaign.evaluation.workers import Cluster, Pool, ThisProcess, Workers, core_count
 from campaign.store.capture import StoredCapture, Stretch
+from campaign.version import __version__
 
 SPANS_PER_PIECE = 12
 """About two minutes. A piece also reads the records on both sides of it, so shorter ones waste more."""

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from campaign import __version__
 from campaign.analysis.arrays import RealArray
+from campaign.evaluation.answer import answer_of
 from campaign.evaluation.evaluate import Results, RunResult
 from campaign.findings import Finding, Quantity, Trace
-from campaign.report.summary import answer_of
 from campaign.store.folder import plan_hash
+from campaign.version import __version__
 
 RESULTS_FORMAT = 1
 DIGITS = 7

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from campaign import __version__
 from campaign.analysis.arrays import RealArray
-from campaign.analysis.grouping import group_lines
-from campaign.analysis.phasors import line_noise
-from campaign.analysis.quality import converter_step
-from campaign.analysis.sample_stream import SampleStream
-from campaign.analysis.short_record import TooShortError, fit_short_record
-from campaign.analysis.spectra import Setup, Spectra, span_advances, span_spectra
+from campaign.analysis.spectrum.grouping import group_lines
+from campaign.analysis.spectrum.phasors import line_noise
+from campaign.analysis.spectrum.quality import converter_step
+from campaign.analysis.spectrum.sample_stream import SampleStream
+from campaign.analysis.spectrum.short_record import TooShortError, fit_short_record
+from campaign.analysis.spectrum.spectra import Setup, Spectra, span_advances, span_spectra
 from campaign.errors import CampaignError
 from campaign.evaluation.cache import Arrays
 from campaign.store.capture import Record
 from campaign.store.records import peek_channel, read_samples, record_stamp
+from campaign.version import __version__
 
 REVISION = 4
 """Raise it when the same samples give other results, so that cached ones are not used."""

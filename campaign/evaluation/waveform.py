@@ -43,7 +43,7 @@ class Calibration:
 class Waveform:
     """Samples shaped (channel, sample) in primary volts and amperes. Currents flow towards the utility.
 
-    What depends on frequency is not applied: multiply a spectrum by `calibration.correction`.
+    What depends on frequency is not applied: use `corrected`, or multiply a spectrum by `calibration.correction`.
     """
 
     samples: RealArray
@@ -53,3 +53,9 @@ class Waveform:
     continues: bool
     """Whether the first sample directly follows the block before."""
     calibration: Calibration
+
+    def corrected(self) -> RealArray:
+        """The samples with the calibration tables and delays applied too. The first and last cycle are rough."""
+        count = self.samples.shape[1]
+        correction = self.calibration.correction(np.fft.rfftfreq(2 * count, 1 / self.sample_rate))
+        return np.fft.irfft(np.fft.rfft(self.samples, 2 * count) * correction)[:, :count]

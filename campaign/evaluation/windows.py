@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from campaign.analysis.arrays import BoolArray, ComplexArray, IntArray, RealArray
-from campaign.analysis.grouping import Groups
+from campaign.analysis.spectrum.grouping import Groups
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Windows:
     """Window centres, in seconds from the capture's start."""
     frequency: RealArray
     flags: IntArray
-    """Bits of `campaign.analysis.quality.Flag`."""
+    """Bits of `campaign.analysis.spectrum.quality.Flag`."""
     groups: Groups | None = None
     step: RealArray | None = None
     """Shaped (window, channel): the converter's step, or 0 where the samples show none. None for a table."""

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from campaign import __version__
 from campaign.analysis.arrays import RealArray
 from campaign.errors import InputError
 from campaign.plan.model import Plan
@@ -15,6 +14,7 @@ from campaign.recordings.recording import SIMULATED_MARK
 from campaign.store.capture import Header, Record, StoredCapture
 from campaign.store.catalogue import Catalogue
 from campaign.store.records import read_samples
+from campaign.version import __version__
 
 MAX_FILE_BYTES = 1 << 30
 """Many viewers load a record whole, so a longer capture goes on in a further file."""

@@ -2,13 +2,12 @@
 
 import csv
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-Cell = str | float | bool | None
-Row = Mapping[str, Cell]
+from campaign.procedure import Cell, Row
 
 _SHEET_ROWS = 1_000_000
 _CELL_LENGTH = 32_000

@@ -5,12 +5,12 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from campaign.encodings import decode_text
 from campaign.errors import InputError
 from campaign.plan.channels import PCC
 from campaign.plan.model import Plan, PlanFile
 from campaign.plan.problems import Problems
 from campaign.plan.runs import expand_tests
-from campaign.recordings.text import decode_text
 
 MAX_PLAN_BYTES = 1_000_000
 

@@ -1,16 +1,13 @@
 """A test, its states and its sweep. Each procedure extends `Test` with keys of its own."""
 
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from campaign.plan.channels import Side
 from campaign.plan.element import Element
-from campaign.recordings.options import ReadOptions, TableLayout
+from campaign.plan.file_options import ReadOptions, TableLayout
 from drivers.settings import Count, Name, NonNegative, Number, Positive, Settings
-
-if TYPE_CHECKING:
-    from campaign.plan.model import Plan
 
 MAX_ORDER = 50
 Order = Annotated[int, Field(strict=True, ge=2, le=MAX_ORDER)]
@@ -79,5 +76,8 @@ class Test(Settings):
     states: Annotated[tuple[State, ...], Field(min_length=1)] = Field(default_factory=lambda: (State(name="normal"),))
     sweep: Sweep | None = None
 
-    def check(self, plan: "Plan") -> None:
-        """Raise a ValueError that names the key if the plan lacks what this procedure needs."""
+    def check(self, plan: Any) -> None:
+        """Raise a ValueError that names the key if the plan lacks what this procedure needs.
+
+        `plan` is the whole `Plan`. That holds the tests, so its type cannot be named here.
+        """

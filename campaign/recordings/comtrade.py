@@ -12,15 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from campaign.analysis.arrays import RealArray
+from campaign.encodings import decode_text
 from campaign.errors import InputError
-from campaign.recordings.cells import Dialect
+from campaign.plan.file_options import ReadOptions
 from campaign.recordings.comtrade_config import DATA_TYPES, Analog, Config, parse_config
-from campaign.recordings.lines import Text, text_chunks
-from campaign.recordings.options import ReadOptions
 from campaign.recordings.recording import SIMULATED_MARK, Recording, Segment, distinct, with_given_rate
-from campaign.recordings.rows import RowParser
 from campaign.recordings.spool import Spool
-from campaign.recordings.text import decode_text
+from campaign.recordings.text.cells import Dialect
+from campaign.recordings.text.lines import Text, text_chunks
+from campaign.recordings.text.rows import RowParser
 from campaign.recordings.timeline import find_segments
 
 MAX_CONFIG = 16 << 20

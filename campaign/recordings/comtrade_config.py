@@ -7,9 +7,9 @@ from datetime import datetime, timedelta, timezone
 from pathlib import Path
 
 from campaign.errors import InputError
-from campaign.recordings.cells import Dialect, is_number
 from campaign.recordings.clock import moment, possible_dates
 from campaign.recordings.recording import MAX_CHANNELS, RATES, Signal
+from campaign.recordings.text.cells import Dialect, is_number
 from campaign.recordings.units import base_unit
 
 DATA_TYPES = {"ASCII": "", "BINARY": "<i2", "BINARY16": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}

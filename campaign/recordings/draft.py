@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from campaign.analysis.mains import nominal_of
+from campaign.analysis.spectrum.mains import nominal_of
 from campaign.errors import InputError
+from campaign.plan.file_options import ReadOptions
 from campaign.recordings.formats import open_recording
-from campaign.recordings.options import ReadOptions
 from campaign.recordings.survey import Survey, survey
 from campaign.recordings.units import split_unit
 

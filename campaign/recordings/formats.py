@@ -6,10 +6,10 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from campaign.errors import InputError
+from campaign.plan.file_options import ReadOptions
 from campaign.recordings.comtrade import SECTION, companion, open_comtrade
-from campaign.recordings.delimited import open_delimited
-from campaign.recordings.options import ReadOptions
 from campaign.recordings.recording import RATES, Recording
+from campaign.recordings.text.delimited import open_delimited
 
 _EXPORT = "Export the waveforms as COMTRADE or CSV with the instrument's software"
 _REFUSED = {

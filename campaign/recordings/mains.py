@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from campaign.analysis.arrays import RealArray
-from campaign.analysis.mains import mains_frequency, nominal_of
+from campaign.analysis.spectrum.mains import mains_frequency, nominal_of
 from campaign.errors import InputError
 from campaign.recordings.recording import Recording, Segment, setting
 from campaign.recordings.units import guess_unit

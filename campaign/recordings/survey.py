@@ -7,7 +7,7 @@ import numpy as np
 
 from campaign.analysis import harmonic_phasors
 from campaign.analysis.arrays import ComplexArray, RealArray
-from campaign.analysis.mains import mains_frequency, nominal_of
+from campaign.analysis.spectrum.mains import mains_frequency, nominal_of
 from campaign.recordings.mains import (
     Mains,
     candidates,

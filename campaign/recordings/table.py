@@ -12,12 +12,13 @@ import numpy as np
 
 from campaign.analysis.arrays import IntArray, RealArray
 from campaign.errors import InputError
-from campaign.recordings.cells import Dialect, detect_dialect, is_missing, is_number
+from campaign.plan.file_options import ReadOptions, TableLayout
 from campaign.recordings.formats import reading
-from campaign.recordings.layout import MAX_PREAMBLE, cell
-from campaign.recordings.lines import Text, open_text
-from campaign.recordings.options import ReadOptions, TableLayout
 from campaign.recordings.recording import LARGEST_VALUE, SIMULATED_MARK, find_name, matching_names
+from campaign.recordings.text.cells import Dialect, is_missing, is_number
+from campaign.recordings.text.dialect import detect_dialect
+from campaign.recordings.text.layout import MAX_PREAMBLE, cell
+from campaign.recordings.text.lines import Text, open_text
 from campaign.recordings.units import base_unit, is_known_unit, split_unit
 
 MAX_ORDER = 50

@@ -7,7 +7,7 @@ import numpy as np
 from campaign.analysis.arrays import RealArray
 from campaign.errors import InputError
 from campaign.plan.channels import Wiring
-from campaign.recordings.options import TableLayout
+from campaign.plan.file_options import TableLayout
 from campaign.recordings.table import ANGLE, ANGLE_STEP, FUNDAMENTAL, MAGNITUDE, MAGNITUDE_STEP, Table
 from campaign.store.capture import PhasorTable
 

@@ -17,7 +17,7 @@ from nptdms.log import log_manager
 
 from campaign.analysis.arrays import RealArray
 from campaign.errors import CampaignError, InputError
-from campaign.recordings.options import ReadOptions
+from campaign.plan.file_options import ReadOptions
 from campaign.recordings.recording import (
     RATES,
     SIMULATED_MARK,
@@ -31,7 +31,7 @@ from campaign.recordings.recording import (
     with_given_rate,
 )
 from campaign.recordings.spool import Spool
-from campaign.recordings.time_column import TIME_NAME
+from campaign.recordings.text.time_column import TIME_NAME
 from campaign.recordings.timeline import find_segments
 from campaign.recordings.units import base_unit, split_unit
 

@@ -4,12 +4,12 @@ import hashlib
 from collections.abc import Sequence
 from datetime import date, timedelta
 
-from campaign import __version__
 from campaign.evaluation.capture import Capture
 from campaign.evaluation.evaluate import Results, RunResult
+from campaign.exhibits import Table
 from campaign.plan.channels import Transducer
-from campaign.report.exhibits import Table
 from campaign.store.folder import JOURNAL, plan_hash
+from campaign.version import __version__
 from campaign.wording import counted, duration_text, listing, with_prefix
 
 MOST_CAPTURES = 16

@@ -1,54 +1,21 @@
-"""The answer in plain words and the table by order, for the report's first page and for the terminal."""
+"""The table of verdicts by order, for the report's first page and for the terminal."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import groupby
 
+from campaign.evaluation.answer import QUESTIONS, Question, headline_by_order, is_silent, sides_named
 from campaign.evaluation.evaluate import RunResult
-from campaign.findings import IN_THE_NOISE, Evaluation, Finding, Quantity
-from campaign.report.exhibits import Table
-from campaign.wording import CAUSES_VOLTAGE, DRIVES_CURRENT, figure, orders_text, sentence
+from campaign.exhibits import Table
+from campaign.findings import Finding, Quantity
+from campaign.wording import figure, orders_text, sentence
 
-SIDES = ("customer", "utility")
 TESTS_PER_TABLE = 4
-
-
-@dataclass(frozen=True)
-class Question:
-    verdict: str
-    ratio: str
-    heading: str
-    ratio_heading: str
-    claim: str
-
-
-QUESTIONS = (
-    Question("current_source", "current_ratio", CAUSES_VOLTAGE, "Iu/Ic", "causes the harmonic voltage"),
-    Question("voltage_source", "voltage_ratio", DRIVES_CURRENT, "Vu/Vc", "drives the harmonic current"),
-)
 
 
 def by_test(runs: Sequence[RunResult]) -> list[list[RunResult]]:
     """The points of a sweep together."""
     return [list(group) for _, group in groupby(runs, lambda result: result.run.test.name)]
-
-
-def headline_by_order(*evaluations: Evaluation) -> dict[int, list[Finding]]:
-    found = defaultdict(list)
-    for evaluation in evaluations:
-        for finding in evaluation.findings:
-            if finding.method == evaluation.headline and finding.order is not None and _says_who(finding):
-                found[finding.order].append(finding)
-    return dict(sorted(found.items()))
-
-
-def _says_who(finding: Finding) -> bool:
-    return any((finding.voltage_source, finding.current_source, finding.dominant, finding.shares, finding.reason))
-
-
-def _sides(findings: Sequence[Finding], key: str) -> list[str]:
-    return [side for side in SIDES if any(getattr(finding, key) == side for finding in findings)]
 
 
 def verdict_text(findings: Sequence[Finding], key: str) -> str:
@@ -57,44 +24,15 @@ def verdict_text(findings: Sequence[Finding], key: str) -> str:
     if len(verdicts) == 1:
         return verdicts.pop() or ""
     if len({finding.phase for finding in findings}) < len(findings):
-        sides = _sides(findings, key)
+        sides = sides_named(findings, key)
         return (
             "changes with the set point" if len(sides) > 1 else f"{sides[0]} (some points)" if sides else "undetermined"
         )
     phases = {
-        side: ", ".join(str(f.phase) for f in findings if getattr(f, key) == side) for side in _sides(findings, key)
+        side: ", ".join(str(f.phase) for f in findings if getattr(f, key) == side)
+        for side in sides_named(findings, key)
     }
     return "; ".join(f"{side} ({names})" for side, names in phases.items()) or "undetermined"
-
-
-def answer_of(evaluation: Evaluation) -> tuple[str, ...]:
-    """The procedure's own sentences, or else the headline's verdicts in words."""
-    return evaluation.answer or verdict_sentences(headline_by_order(evaluation))
-
-
-def verdict_sentences(by_order: dict[int, list[Finding]]) -> tuple[str, ...]:
-    heard = {order: findings for order, findings in by_order.items() if not _is_silent(findings)}
-    sentences = []
-    for question in QUESTIONS:
-        asked = {order: found for order, found in heard.items() if any(getattr(f, question.verdict) for f in found)}
-        groups = defaultdict(list)
-        for order, findings in asked.items():
-            groups[tuple(_sides(findings, question.verdict))].append(order)
-        named = [side for side in SIDES if (side,) in groups]
-        claims = [
-            f"the {side}{'' if number else ' ' + question.claim} at {orders_text(groups[side,])}"
-            for number, side in enumerate(named)
-        ]
-        if SIDES in groups:
-            claims.append(f"who {question.claim} is not the same throughout at {orders_text(groups[SIDES])}")
-        if () in groups:
-            claims.append(f"{'it' if claims else f'who {question.claim}'} is undetermined at {orders_text(groups[()])}")
-        sentences += [sentence("; ".join(claims))] if claims else []
-    return tuple(sentences) or (("No order stands out of the noise.",) if by_order and not heard else ())
-
-
-def _is_silent(findings: Sequence[Finding]) -> bool:
-    return all(finding.reason == IN_THE_NOISE for finding in findings)
 
 
 def summary_tables(runs: Sequence[RunResult], *, brief: bool = False) -> list[Table]:
@@ -102,7 +40,7 @@ def summary_tables(runs: Sequence[RunResult], *, brief: bool = False) -> list[Ta
     tests = {group[0].run.test.name: headline_by_order(*(r.evaluation for r in group)) for group in by_test(runs)}
     tests = {name: by_order for name, by_order in tests.items() if by_order}
     orders = sorted({order for by_order in tests.values() for order in by_order})
-    silent = [order for order in orders if all(_is_silent(by_order.get(order, [])) for by_order in tests.values())]
+    silent = [order for order in orders if all(is_silent(by_order.get(order, [])) for by_order in tests.values())]
     heard = [order for order in orders if order not in silent]
     caption = f"In the noise, and so undetermined: {orders_text(silent)}." if silent else ""
     if not heard:
@@ -125,7 +63,7 @@ def disagreements(runs: Sequence[RunResult]) -> list[str]:
 
 
 def _disputed(tests: dict[str, dict[int, list[Finding]]], order: int, question: Question) -> bool:
-    named = {tuple(_sides(by_order.get(order, []), question.verdict)) for by_order in tests.values()}
+    named = {tuple(sides_named(by_order.get(order, []), question.verdict)) for by_order in tests.values()}
     return len(named - {()}) > 1
 
 

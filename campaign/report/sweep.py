@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from campaign.exhibits import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR, Chart, Exhibit, Paragraph, Table
 from campaign.findings import IN_THE_NOISE, Evaluation, Finding, Quantity, Trace
 from campaign.plan.tests import Sweep
 from campaign.report.colours import feeder_colour
-from campaign.report.exhibits import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR, Chart, Exhibit, Paragraph, Table
 from campaign.wording import figure
 
 if TYPE_CHECKING:

@@ -9,13 +9,13 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from campaign import __version__
 from campaign.errors import CampaignError, InputError
 from campaign.store.capture import Column, Header
 from campaign.store.files import PARTIAL_SUFFIX, make_folder, write_durably
 from campaign.store.journal import Journal, read_journal
 from campaign.store.records import FORMAT_VERSION
 from campaign.store.writer import CaptureWriter
+from campaign.version import __version__
 
 PLAN = "plan.toml"
 JOURNAL = "journal.jsonl"

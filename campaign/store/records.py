@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from campaign import __version__
 from campaign.errors import CampaignError
 from campaign.store.capture import Header, PhasorTable, Record
+from campaign.version import __version__
 
 FORMAT_VERSION = 1
 CHUNK_SAMPLES = 65536

@@ -1,4 +1,4 @@
-"""The guide's own code, installed the way pip would and used through the real command."""
+"""The guide's own code, today's and each release's, installed the way pip would and used through the real command."""
 
 import os
 import re
@@ -11,12 +11,13 @@ import pytest
 
 from tests.support.plans import QUICK, edited, findings
 
-GUIDE = (Path(__file__).parents[2] / "docs/extending.md").read_text(encoding="utf-8")
+ROOT = Path(__file__).parents[2]
+GUIDES = [ROOT / "docs/extending.md", *ROOT.glob("tests/fixtures/release-*/plug-in.md")]
 
 
-@pytest.fixture
-def extended(tmp_path):
-    files = dict(re.findall(r"```\w+\n# (\S+)\n(.*?)```", GUIDE, re.DOTALL))
+@pytest.fixture(params=GUIDES, ids=lambda path: path.parent.name)
+def extended(request, tmp_path):
+    files = dict(re.findall(r"```\w+\n# (\S+)\n(.*?)```", request.param.read_text(encoding="utf-8"), re.DOTALL))
     for name, text in files.items():
         (tmp_path / name).write_text(text, encoding="utf-8")
     groups = tomllib.loads(files["pyproject.toml"])["project"]["entry-points"]
@@ -30,6 +31,7 @@ def extended(tmp_path):
         command = [sys.executable, "-m", "campaign", *map(str, arguments)]
         done = subprocess.run(command, env=os.environ | {"PYTHONPATH": str(tmp_path)}, capture_output=True, check=False)
         assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout.decode(errors="replace")
 
     return run
 
@@ -56,3 +58,17 @@ def test_a_driver_from_another_package_switches(extended, tmp_path):
     assert [
         (tmp_path / name).read_text(encoding="utf-8") for name in ("bypass", "short_circuit", "tap1", "tap2")
     ] == list("1000")
+
+
+def test_a_procedure_supplies_its_own_advice_and_export_tables(extended, tmp_path):
+    with (tmp_path / "my_procedure.py").open("a", encoding="utf-8") as file:
+        file.write(
+            "from dataclasses import replace\nfrom campaign.procedure import Advice\n"
+            "PROCEDURE = replace(PROCEDURE, advise=lambda plan: Advice(remarks=[f'Mind {plan.site.frequency} Hz']),\n"
+            "    export=lambda findings: [('levels', {'order': f['order']}) for f in findings])\n"
+        )
+    plan = edited("lvrt", tmp_path, QUICK | {'"series-impedance"': '"harmonic-levels"'})
+    assert "Advice: Mind 50 Hz" in extended("check", plan)
+    extended("run", plan, "--simulate", "--out", tmp_path / "out")
+    extended("export", tmp_path / "out", "--no-waveforms")
+    assert sorted(path.name for path in (tmp_path / "out/export").glob("*.csv")) == ["levels.csv", "notes.csv"]

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from campaign.analysis.injection_lines import Lines
-from campaign.analysis.periods import PeriodCutter
+from campaign.analysis.injection.lines import Lines
+from campaign.analysis.injection.periods import PeriodCutter
 from drivers.pulse.sequences import quadratic_residue
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "pulse-injection.toml"

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from campaign.importing import import_recordings
+from campaign.plan.file_options import ReadOptions
 from campaign.plan.loading import load_plan
 from campaign.recordings.formats import open_recording
-from campaign.recordings.options import ReadOptions
+from campaign.recordings.importing import store_recordings
 from campaign.store.catalogue import Catalogue
 from campaign.store.folder import Folder
 
@@ -130,5 +130,5 @@ def imported(folder, text):
     """The captures that importing this plan stores, without evaluating them."""
     plan = load_plan(save(folder / "plan.toml", [text]))
     out = Path(tempfile.mkdtemp(dir=folder))
-    import_recordings(plan, Folder.create(out, plan.text, "import"), lambda _: None)
+    store_recordings(plan, Folder.create(out, plan.text, "import"), lambda _: None)
     return Catalogue(out).attempts[0].captures

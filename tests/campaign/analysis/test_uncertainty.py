@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from campaign.analysis.levels import levels
+from campaign.analysis.spectrum.levels import levels
 from campaign.analysis.uncertainty import complex_normal, magnitude_interval, mean_draws
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from campaign.analysis.quality import Flag
+from campaign.analysis.spectrum.quality import Flag
 from campaign.errors import InputError
 from campaign.evaluation.capture import Capture, Census
 from campaign.evaluation.extraction import Extractor

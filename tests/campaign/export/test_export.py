@@ -8,9 +8,9 @@ import pytest
 
 from campaign.errors import InputError
 from campaign.export import comtrade as comtrade_export
-from campaign.export import export_campaign
-from campaign.importing import NO_START
+from campaign.export.folder import export_campaign
 from campaign.plan.loading import load_plan
+from campaign.recordings.importing import NO_START
 from campaign.store.capture import Column
 from campaign.store.folder import Folder
 from tests.support.recordings import RATE, imported, load, plan_text, rows, save, signal

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from campaign.errors import InputError
-from campaign.importing import check_recordings
+from campaign.plan.file_options import ReadOptions
 from campaign.plan.loading import load_plan
 from campaign.recordings.draft import draft_plan
-from campaign.recordings.options import ReadOptions
+from campaign.recordings.importing import check_recordings
 from tests.support.recordings import rows, save
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from campaign.errors import InputError
-from campaign.recordings.options import ReadOptions, TableLayout
+from campaign.plan.file_options import ReadOptions, TableLayout
 from campaign.recordings.table import read_table
 from tests.support.recordings import (
     RATE,

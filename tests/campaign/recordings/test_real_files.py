@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from campaign.cli.inspect import inspect_file
-from campaign.recordings.options import ReadOptions
+from campaign.plan.file_options import ReadOptions
 
 WAVEFORMS = [
     *("mhkit-modaq/2020224_181521_PowRaw.csv", "rigol/DS2072A-1.csv", "labview/long_single_header_multi_ch.lvm"),

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from campaign.exhibits import Chart, Paragraph
 from campaign.findings import IN_THE_NOISE, Evaluation, Finding, Quantity, Trace
 from campaign.plan.tests import Sweep
 from campaign.report.charts import chart_svg
-from campaign.report.exhibits import Chart, Paragraph
 from campaign.report.sweep import sweep_exhibits
 
 SWEEP = Sweep(quantity="power", unit="MW", points=[{"value": 1}])

@@ -13,7 +13,7 @@ from multiprocessing.connection import wait
 
 PROMPT = re.compile(r"([^\r\n]*) Type yes or no:")
 ESCAPE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
-PRELOADED = """campaign.cli.campaigns campaign.runner procedures.series_impedance procedures.parallel_admittance
+PRELOADED = """campaign.cli.campaigns campaign.bench.runner procedures.two_state.procedure
     drivers.ni_grpc drivers.ni_digitizer drivers.ni_switch drivers.modbus_switch drivers.scpi_relay h5py nidaqmx
     nidaqmx._grpc_interpreter nidaqmx.stream_readers pymodbus.client pyvisa pyvisa_py tests.support.standins.bench
     matplotlib.figure matplotlib.backends.backend_svg scipy.fft scipy.sparse scipy.special"""

@@ -1,0 +1,1 @@
+"""Who causes a harmonic, from the mean phasors of steady states."""

@@ -1,0 +1,1 @@
+"""The quantities of an emission measurement, and their statistics over time."""

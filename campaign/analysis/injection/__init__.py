@@ -1,0 +1,1 @@
+"""Impedances and sources from an injected sequence."""

@@ -1,0 +1,1 @@
+"""A load's impedance and linearity from its waveforms."""

@@ -1,0 +1,1 @@
+"""Impedances and sources from the harmonics' own fluctuations."""

@@ -1,0 +1,89 @@
+"""Importing and replaying, for Python and for the commands."""
+
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+
+from campaign.api.stored import AnyPath, Campaign, load
+from campaign.bench.locks import exclusively
+from campaign.evaluation.edits import require_same_recordings
+from campaign.evaluation.extraction import Extractor
+from campaign.plan.loading import load_plan
+from campaign.plan.model import Plan
+from campaign.recordings.importing import store_recordings
+from campaign.report.contents import Contents
+from campaign.report.publishing import publish
+from campaign.store.catalogue import Catalogue
+from campaign.store.folder import CACHE, PLAN, Folder, require_unused
+from campaign.wording import duration_text
+
+Progress = Callable[[str], None]
+
+
+def import_recordings(plan: AnyPath, out: AnyPath, *, workers: int | None = 1) -> Campaign:
+    """As `campaign import`. With `workers=None`, a long recording takes all cores."""
+    loaded = load_plan(Path(plan))
+    store_import(loaded, Path(out), _silent)
+    evaluate_records(loaded, Catalogue(Path(out)), Path(out), _silent, workers)
+    return load(out)
+
+
+def replay(folder: AnyPath, out: AnyPath | None = None, *, workers: int | None = 1) -> Campaign:
+    """As `campaign replay`. Returns the folder that it wrote to."""
+    replay_folder(Path(folder), Path(out or folder), _silent, workers)
+    return load(out or folder)
+
+
+def store_import(plan: Plan, out: Path, progress: Progress) -> None:
+    existed = out.exists()
+    with exclusively([str(out.resolve())]):
+        folder = Folder.create(out, plan.text, "import")
+        folder.simulated = plan.simulated_recordings
+        try:
+            store_recordings(plan, folder, progress)
+        except BaseException:
+            # It holds only copies, and would stand in the way of the next try.
+            shutil.rmtree(out, ignore_errors=True)
+            if existed:
+                out.mkdir(exist_ok=True)
+            raise
+        folder.journal.add("closed", outcome="done", reason="")
+
+
+def replay_folder(
+    folder: Path, out: Path, progress: Progress, workers: int | None, scheduler: str | None = None
+) -> Contents:
+    catalogue = Catalogue(folder)
+    if out.resolve() != folder.resolve():
+        require_unused(out)
+    plan = load_plan(folder / PLAN)
+    require_same_recordings(plan, catalogue)
+    return evaluate_records(plan, catalogue, out, progress, workers, scheduler)
+
+
+def evaluate_records(
+    plan: Plan,
+    catalogue: Catalogue,
+    out: Path,
+    progress: Progress,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Contents:
+    activity, seconds = "", 0.0
+
+    def announce(text: str) -> None:
+        nonlocal activity, seconds
+        activity, seconds = text, 0.0
+        progress(text)
+
+    def advance(done: float) -> None:
+        nonlocal seconds
+        seconds += done
+        progress(f"{activity}: {duration_text(seconds)} of signal done")
+
+    with Extractor(catalogue.path / CACHE, workers, scheduler, advance) as extractor:
+        return publish(plan, catalogue, extractor, out, announce)
+
+
+def _silent(_: str) -> None:
+    pass

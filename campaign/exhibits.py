@@ -1,0 +1,42 @@
+"""What a procedure can put into the report. All text is plain and gets escaped."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Told apart with any colour vision, and in grey.
+UTILITY_COLOUR = "#0b5fa5"
+CUSTOMER_COLOUR = "#e08214"
+NEUTRAL_COLOUR = "#6b7280"
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """A cell that holds just a verdict, such as "utility" or "fail", is coloured."""
+
+    title: str
+    head: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Chart:
+    """`draw` fills an empty figure as wide as an A4 page's text, and runs only when the report is written."""
+
+    title: str
+    draw: Callable[["Figure"], None]
+    caption: str = ""
+    height: float = 3.0
+    """Inches; the width is 7."""
+
+
+Exhibit = Paragraph | Table | Chart

@@ -1,1 +1,0 @@
-"""Each method applied to a measurement: findings, verdicts and warnings."""

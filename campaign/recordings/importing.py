@@ -1,0 +1,189 @@
+"""Stores the recordings that a plan's states name as the captures of a campaign."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from campaign.errors import InputError
+from campaign.plan.file_options import ReadOptions, TableLayout
+from campaign.plan.model import Plan, Run
+from campaign.plan.tests import State
+from campaign.recordings.formats import open_recording
+from campaign.recordings.mains import require_mains
+from campaign.recordings.recording import Recording, Segment
+from campaign.recordings.table import read_table
+from campaign.recordings.table_phasors import table_phasors
+from campaign.store.capture import Column, PhasorTable
+from campaign.store.folder import Folder
+from drivers.settings import choices
+
+NO_START = datetime(1970, 1, 1, tzinfo=UTC)
+"""For a file that states no time. It is fixed, so that two imports give the same aggregation intervals."""
+_Key = tuple[Path, float | None, ReadOptions]
+
+
+@dataclass(frozen=True)
+class _Samples:
+    recording: Recording
+    span: Segment
+    rows: list[int]
+
+
+@dataclass(frozen=True)
+class _Source:
+    """One state's share of a file, checked against the plan."""
+
+    path: Path
+    summary: str
+    started: datetime
+    simulated: bool
+    notes: tuple[str, ...]
+    content: _Samples | PhasorTable
+
+
+def check_recordings(plan: Plan) -> list[str]:
+    """One line for each state that names a file. Raises what an import would raise."""
+    lines = []
+    with _Library(plan) as library:
+        for run in plan.runs:
+            for state in (state for state in run.test.states if state.file):
+                with library.source(run, state) as source:
+                    if isinstance(part := source.content, _Samples):
+                        for _ in part.recording.blocks(part.span, part.rows):
+                            pass
+                    lines.append(f"{run.name}, {state.name}: {source.summary}")
+    return lines
+
+
+def store_recordings(plan: Plan, folder: Folder, progress: Callable[[str], None]) -> None:
+    for run in plan.runs:
+        for state in run.test.states:
+            _path(plan, run, state)
+    with _Library(plan) as library:
+        for run in plan.runs:
+            with folder.attempt(run.name):
+                for state in run.test.states:
+                    with library.source(run, state) as source:
+                        progress(f"{run.name}, {state.name}: {source.summary}")
+                        _store(source, state, plan, folder)
+
+
+def _store(source: _Source, state: State, plan: Plan, folder: Folder) -> None:
+    part = source.content
+    columns = [
+        Column(name, channel.unit, float(plan.wiring.scales[row]))
+        for row, (name, channel) in enumerate(plan.channels.items())
+    ]
+    if isinstance(part, _Samples):
+        delays = [part.recording.signals[row].delay for row in part.rows]
+        columns = [replace(column, delay=delay) for column, delay in zip(columns, delays, strict=True)]
+    rate = part.span.rate if isinstance(part, _Samples) else 0
+    notes = [f"{source.path.name}: {note}" for note in source.notes]
+    with folder.capture(
+        state.name, source.started, columns, rate, simulated=source.simulated, source=source.path.name, notes=notes
+    ) as writer:
+        if isinstance(part, _Samples):
+            for block in part.recording.blocks(part.span, part.rows):
+                writer.append(block)
+        else:
+            writer.add_table(part)
+
+
+class _Library(ExitStack):
+    """Opens each recording once, however many states are cut out of it, and closes it after the last."""
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__()
+        self._plan = plan
+        states = [(run, state) for run in plan.runs for state in run.test.states if state.file and not state.table]
+        self._uses = Counter(self._key(run, state) for run, state in states)
+        self._open: dict[_Key, tuple[Recording, ExitStack]] = {}
+
+    @contextmanager
+    def source(self, run: Run, state: State) -> Iterator[_Source]:
+        try:
+            if state.table:
+                yield _table_source(_path(self._plan, run, state), state, state.table, self._plan)
+                return
+            key = self._key(run, state)
+            if key not in self._open:
+                stack = self.enter_context(ExitStack())
+                self._open[key] = stack.enter_context(open_recording(*key)), stack
+            yield _waveform_source(self._open[key][0], state, self._plan)
+        except InputError as error:
+            raise InputError(f"Test '{run.name}', state '{state.name}': {error}") from None
+        self._uses[key] -= 1
+        if not self._uses[key]:
+            self._open.pop(key)[1].close()
+
+    def _key(self, run: Run, state: State) -> _Key:
+        return _path(self._plan, run, state), state.sample_rate, state.read
+
+
+def _path(plan: Plan, run: Run, state: State) -> Path:
+    if state.file is None or "\0" in state.file:
+        raise InputError(
+            f"{plan.path}: state '{state.name}' of test '{run.name}' names no recording. Give each state a 'file', "
+            "or measure the plan with 'campaign run'."
+        )
+    return plan.path.parent / state.file.replace("\\", "/")
+
+
+def _waveform_source(recording: Recording, state: State, plan: Plan) -> _Source:
+    rows = [recording.row(name) for name in plan.channels]
+    for index, row in enumerate(rows):
+        if row in rows[:index]:
+            raise InputError(
+                f"{recording.path}: two channels name the column '{recording.signals[row].name}'. Keep one."
+            )
+    _check_units(plan, [recording.signals[row].unit for row in rows], recording.path)
+    span = recording.span(state.start, state.end)
+    require_mains(recording, span, rows[plan.wiring.reference], plan.site.frequency)
+    notes = list(recording.notes)
+    if len(recording.segments) > 1 and state.start is None and state.end is None:
+        notes.append(f"The sample rate changes; only the part from {span.start:.6g} to {span.end:.6g} s is used.")
+    started = recording.started or NO_START
+    if started.tzinfo is None:
+        notes.append("The file states no time zone; its clock is taken as UTC.")
+    started = started.replace(tzinfo=started.tzinfo or UTC).astimezone(UTC) + timedelta(seconds=span.start)
+    summary = (
+        f"{recording.path.name} ({recording.format}), {span.count:,} samples at {span.rate:.6g} S/s, "
+        f"{span.start:.6g} to {span.end:.6g} s"
+    )
+    return _Source(recording.path, summary, started, recording.simulated, tuple(notes), _Samples(recording, span, rows))
+
+
+def _table_source(path: Path, state: State, layout: TableLayout, plan: Plan) -> _Source:
+    if any(value is not None for value in (state.start, state.end, state.sample_rate)):
+        raise InputError(f"{plan.path}: 'start', 'end' and 'sample_rate' do not apply to a table. Use its 'where'.")
+    for name in layout.noise_floor.keys() - plan.channels.keys():
+        raise InputError(f"{plan.path}: 'noise_floor' names no channel '{name}'. {choices(name, plan.channels)}")
+    table = read_table(path, list(plan.channels), layout, state.read)
+    _check_units(plan, table.units, path)
+    phasors = table_phasors(table, layout, plan.wiring, plan.site.frequency)
+    readings, _, orders = phasors.values.shape
+    summary = f"{path.name} (table of harmonics), {readings} reading{'s' * (readings != 1)} to order {orders - 1}"
+    note = (
+        f"A table of harmonics with {layout.convention} angles ({layout.relative_to}). Clipping, dips and transients "
+        "cannot be seen in it" + ("." if layout.noise_floor else ", and its noise floor is estimated.")
+    )
+    blanks = [f"Values are missing in line {line}, so its order has no result." for line in table.blank_lines[:3]]
+    blanks += [f"Values are missing in {len(table.blank_lines) - 3} more lines."] * (len(table.blank_lines) > 3)
+    return _Source(path, summary, NO_START, table.simulated, (note, *blanks), phasors)
+
+
+def _check_units(plan: Plan, units: Sequence[str], path: Path) -> None:
+    """A clamp's output in volts may stand for a current, once the plan says how to convert it."""
+    for (name, channel), unit in zip(plan.channels.items(), units, strict=True):
+        converts = abs(channel.scale) != 1 or channel.transducer or "input_unit" in channel.model_fields_set
+        is_unitless = unit.lower() in ("", "-", "none", "1", "n/a")
+        is_converted = converts and (unit == channel.input_unit or unit not in ("V", "A"))
+        if not (unit == channel.unit or is_unitless or is_converted):
+            hint = f', and input_unit = "{unit}"' if unit == "A" else ""
+            raise InputError(
+                f"{path}: '{name}' is in {unit}, but the plan says that it is a {channel.quantity}. Correct its "
+                f"'quantity', or give its 'scale' in {channel.unit} per {unit}{hint}."
+            )

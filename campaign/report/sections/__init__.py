@@ -1,1 +1,0 @@
-"""The tables and charts that each procedure adds to the report."""

@@ -1,0 +1,1 @@
+"""Ports, verdicts, advice and exhibits that several procedures use."""

@@ -1,0 +1,174 @@
+"""Exhibits for any method that finds both Thevenin models in State I."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from campaign.analysis.arrays import RealArray
+from campaign.exhibits import CUSTOMER_COLOUR, UTILITY_COLOUR, Chart, Table
+from campaign.findings import IN_THE_NOISE, Finding, Quantity
+from campaign.report.summary import ratio_text, verdict_text
+from campaign.wording import figure, power_texts, with_prefix
+from procedures.common.operating_point import OperatingPoint
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+ByOrder = dict[int, list[Finding]]
+SIDE_COLOURS = {"utility": UTILITY_COLOUR, "customer": CUSTOMER_COLOUR}
+MOST_MODEL_ROWS = 54
+
+
+def heard_by_order(findings: Sequence[Finding], method: str) -> ByOrder:
+    found = defaultdict(list)
+    for finding in findings:
+        if finding.method == method and finding.order and finding.reason != IN_THE_NOISE:
+            found[finding.order].append(finding)
+    return dict(sorted(found.items()))
+
+
+def sizes(by_order: ByOrder, key: str) -> tuple[RealArray, RealArray, RealArray]:
+    """The orders that have the quantity; and for each, the middle phase's value and its error bar."""
+    rows = []
+    for order, findings in by_order.items():
+        known = [
+            q
+            for f in findings
+            if isinstance(q := getattr(f, key), Quantity) and q.interval and np.isfinite(q.interval).all()
+        ]
+        if known:
+            middle = sorted(known, key=lambda quantity: abs(quantity.value))[len(known) // 2]
+            rows.append([order, abs(middle.value), *(middle.interval or ())])
+    orders, values, low, high = np.array(rows).reshape(-1, 4).T
+    return orders, values, np.abs([values - low, high - values])
+
+
+def contribution_chart(by_order: ByOrder, phase_voltage: float) -> list[Chart]:
+    bars = {side: sizes(by_order, f"{side}_contribution") for side in SIDE_COLOURS}
+    orders = sorted({int(order) for found, _, _ in bars.values() for order in found})
+
+    def draw(canvas: "Figure") -> None:
+        axes = canvas.subplots()
+        for shift, (side, (found, values, errors)) in zip((-0.2, 0.2), bars.items(), strict=True):
+            places = np.searchsorted(orders, found) + shift
+            axes.bar(
+                places,
+                values,
+                0.4,
+                yerr=errors,
+                color=SIDE_COLOURS[side],
+                label=side.capitalize(),
+                error_kw={"lw": 0.8},
+            )
+        tallest = max(values.max() for _, values, _ in bars.values() if len(values))
+        axes.set(xlabel="Harmonic order", ylabel="Contribution (V)", ylim=(0, 1.25 * tallest or 1))
+        axes.set_xticks(range(len(orders)), map(str, orders))
+        to_percent = 100 / phase_voltage
+        percent = axes.secondary_yaxis(
+            "right", functions=(lambda v: np.asarray(v) * to_percent, lambda p: np.asarray(p) / to_percent)
+        )
+        percent.set_ylabel("Of the nominal phase voltage (%)")
+        axes.grid(axis="y")
+        canvas.legend(loc="outside upper right", ncols=2)
+
+    caption = (
+        "The harmonic voltage that each side would cause alone, with its 95 % interval; of several phases, the middle "
+        "one. The two add as phasors, so they may partly cancel."
+    )
+    return [Chart("Contributions to the harmonic voltage", draw, caption, 2.7)] if orders else []
+
+
+def impedance_chart(
+    by_order: ByOrder, frequency: float, beside: Callable[["Axes"], None] | None = None, caption: str = ""
+) -> list[Chart]:
+    """`beside` fills a second panel."""
+    points = {side: sizes(by_order, f"{side}_impedance") for side in SIDE_COLOURS}
+
+    def draw(canvas: "Figure") -> None:
+        panels = canvas.subplots(1, 2 if beside else 1, squeeze=False)[0]
+        for side, (orders, values, errors) in points.items():
+            if len(orders):
+                label = f"{side.capitalize()}, |Z{side[0]}|"
+                bars = np.minimum(errors, [0.9 * values, 9 * values])
+                panels[0].errorbar(
+                    orders * frequency, values, bars, fmt="o-", ms=3.5, lw=0.8, color=SIDE_COLOURS[side], label=label
+                )
+        panels[0].set(ylabel="Impedance (Ω)")
+        if beside:
+            beside(panels[1])
+        for axes in panels:
+            axes.set(xlabel="Frequency (Hz)", yscale="log")
+            axes.grid()
+            axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2, columnspacing=1)
+
+    known = any(len(orders) for orders, _, _ in points.values())
+    return (
+        [Chart("Impedances over frequency", draw, f"Bars are 95 % intervals. {caption}".strip(), 3.0)] if known else []
+    )
+
+
+def model_table(by_order: ByOrder) -> list[Table]:
+    keys = {
+        "Vu (V)": "utility_voltage",
+        "Zu (Ω)": "utility_impedance",
+        "Vc (V)": "customer_voltage",
+        "Zc (Ω)": "customer_impedance",
+    }
+    findings = [f for found in by_order.values() for f in found if f.utility_impedance or f.customer_impedance]
+    caption = "State I. Angles refer to the fundamental of the first voltage channel."
+    if len(findings) > MOST_MODEL_ROWS:
+        findings = [finding for finding in findings if finding.phase == findings[0].phase]
+        caption += " results.json has the other phases."
+    rows = [
+        [
+            f"{finding.order} {finding.phase}",
+            *(polar_text(getattr(finding, key)) for key in keys.values()),
+            *(ratio_text([finding], key) or "–" for key in ("current_ratio", "voltage_ratio")),
+        ]
+        for finding in findings
+    ]
+    return (
+        [Table("Equivalent sources and impedances", ["Order", *keys, "Iu/Ic", "Vu/Vc"], rows, caption)] if rows else []
+    )
+
+
+def polar_text(quantity: object) -> str:
+    if not isinstance(quantity, Quantity) or not np.isfinite(quantity.value):
+        return "–"
+    return f"{figure(abs(quantity.value))}\u00a0∠{round(np.angle(quantity.value, deg=True))}°"
+
+
+def comparison_table(findings: Sequence[Finding], columns: dict[str, tuple[str, str]], caption: str) -> list[Table]:
+    """`columns` gives each heading its method and key."""
+    by_method = {method: heard_by_order(findings, method) for method, _ in columns.values()}
+
+    def cell(order: int, method: str, key: str) -> str:
+        found = by_method[method].get(order, [])
+        if key.endswith("_ratio"):
+            return ratio_text(found, key) or "–"
+        return "unreliable" if found and all(f.details.get("unreliable") for f in found) else verdict_text(found, key)
+
+    rows = [
+        [str(order), *(cell(order, *column) for column in columns.values())] for order in next(iter(by_method.values()))
+    ]
+    return [Table("The methods side by side", ["Order", *columns], rows, caption)] if rows else []
+
+
+def operating_point_table(points: Sequence[tuple[str, OperatingPoint]], delta: dict[str, float] | None = None) -> Table:
+    rows = [
+        [
+            name,
+            with_prefix(point.voltage, "V", 4),
+            with_prefix(point.current, "A"),
+            *power_texts(point.power),
+            f"{point.frequency:.3f} Hz",
+            *([f"{delta[name]:.1f}°" if name in delta else "–"] if delta else []),
+        ]
+        for name, point in points
+    ]
+    turn = " δ is the angle by which the element turns the PCC voltage against the grid." if delta else ""
+    head = ["State", "U", "I", "P", "Q", "Frequency", *(["δ"] if delta else [])]
+    return Table("Operating point", head, rows, f"At the fundamental. P and Q count towards the utility.{turn}")

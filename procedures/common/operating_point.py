@@ -1,0 +1,90 @@
+"""The fundamental's voltage and power in each state, and what they show of the wiring."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from campaign.evaluation.windows import Windows
+from campaign.evaluation.wiring_faults import clamp_fault, voltage_warnings
+from campaign.plan.model import Plan
+from campaign.wording import with_prefix
+from procedures.common.ports import Visits, accuracy_warnings
+
+MOST_POWER_CHANGE = 0.1
+MOST_VOLTAGE_CHANGE = 0.03
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """Power counts towards the utility, summed over the metered phases; voltage is stated like `site.voltage`."""
+
+    voltage: float
+    current: float
+    power: complex
+    frequency: float
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """What a test with several states shows besides its harmonics."""
+
+    points: list[tuple[str, OperatingPoint]]
+    """By visit, with State I's first."""
+    warnings: list[str]
+    withheld: str | None
+    """A reason to give no verdict at all."""
+
+
+def circumstances(states: Mapping[str, Visits], plan: Plan, *, steady: bool = True) -> Circumstances:
+    """If `steady`, the operating point is meant to stay the same."""
+    visits = [(name, number, windows) for name, found in states.items() for number, windows in enumerate(found)]
+    points = [
+        (f"{name}, again" if number else name, operating_point(windows, plan))
+        for name, number, windows in sorted(visits, key=lambda visit: visit[1] > 0)
+    ]
+    first = visits[0][2]
+    fundamentals = first.values[:, :, 1].mean(axis=0)
+    rows = [plan.wiring.current(phase) for phase in plan.wiring.metered()]
+    flowing = np.all(np.abs(fundamentals[rows]) > 20 * first.noise[:, rows, 1].mean(axis=0))
+    fault = clamp_fault(fundamentals, plan.wiring) if flowing else None
+    warnings = [
+        *filter(None, [fault]),
+        *voltage_warnings(fundamentals, plan),
+        *(moved_point_warnings(points, plan) if steady else []),
+        *accuracy_warnings(plan.wiring),
+    ]
+    return Circumstances(points, warnings, "the wiring looks wrong" if fault else None)
+
+
+def operating_point(windows: Windows, plan: Plan) -> OperatingPoint:
+    wiring = plan.wiring
+    voltages = windows.values[:, [wiring.voltage(phase) for phase in wiring.metered()], 1].astype(complex)
+    currents = windows.values[:, [wiring.current(phase) for phase in wiring.metered()], 1].astype(complex)
+    return OperatingPoint(
+        float(np.abs(voltages).mean()) * math.sqrt(plan.phase_count),
+        float(np.abs(currents).mean()),
+        complex(np.sum(voltages * currents.conj(), axis=1).mean()),
+        float(windows.frequency.mean()),
+    )
+
+
+def moved_point_warnings(points: Sequence[tuple[str, OperatingPoint]], plan: Plan) -> list[str]:
+    """Each named point against the first."""
+    normal = points[0][1]
+    scale = max(abs(normal.power), 0.1 * (plan.site.rated_power or 0))
+    warnings = []
+    for name, point in points[1:]:
+        change, rise = point.power - normal.power, point.voltage / normal.voltage - 1
+        parts = [
+            *([f"P by {with_prefix(change.real, 'W')}"] if abs(change.real) > MOST_POWER_CHANGE * scale else []),
+            *([f"Q by {with_prefix(change.imag, 'var')}"] if abs(change.imag) > MOST_POWER_CHANGE * scale else []),
+            *([f"U by {100 * rise:.1f} %"] if abs(rise) > MOST_VOLTAGE_CHANGE else []),
+        ]
+        if parts:
+            warnings.append(
+                f"The operating point moved in state '{name}': {', '.join(parts)}. The customer's emission "
+                "may have moved with it."
+            )
+    return warnings

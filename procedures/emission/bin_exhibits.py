@@ -1,0 +1,163 @@
+"""An emission test's tables by order and by power bin."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from math import isnan
+
+import numpy as np
+
+from campaign.analysis.arrays import RealArray
+from campaign.analysis.spectrum.grouping import BAND_CENTRES
+from campaign.exhibits import Table
+from campaign.wording import with_prefix
+from procedures.emission.findings import Assessment
+from procedures.emission.limits.tables import Measurand
+from procedures.emission.power_bins import Tables
+
+WORTH_A_ROW = 0.1
+"""Percent of the reference current or of the fundamental voltage."""
+FEWEST_ROWS, MOST_ROWS = 5, 25
+ROWS_IN_DETAIL = 8
+
+
+def bin_tables(assessment: Assessment, tables: Tables) -> Iterator[Table]:
+    sheet = _Sheet(assessment, tables, assessment.rows.quantities[-1])
+    found = [sheet.overview()]
+    if assessment.orders:
+        found += [sheet.by_order(), *sheet.harmonics(), sheet.angles()]
+    empty = {heading for heading, count in zip(sheet.head[1:], tables.bins.counts, strict=True) if not count}
+    for table in (*found, sheet.between_orders()):
+        if table.rows:
+            # A short record fills one bin; a few empty ones in a long record are worth seeing.
+            yield _without(table, empty) if 2 * len(empty) > len(sheet.head) else table
+
+
+def _without(table: Table, headings: set[str]) -> Table:
+    kept = [column for column, heading in enumerate(table.head) if heading not in headings]
+    return replace(table, head=[table.head[c] for c in kept], rows=[[row[c] for c in kept] for row in table.rows])
+
+
+def _cell(value: float, decimals: int = 2) -> str:
+    return "–" if isnan(value) else f"{value:.{decimals}f}"
+
+
+def _total(value: float) -> str:
+    """An idle plant's THD is a ratio to almost nothing."""
+    return ">999" if value > 999 else _cell(value, 2 if value < 10 else 1)
+
+
+def _largest(sizes: RealArray, among: Sequence[int], most: int) -> list[int]:
+    """Those worth a row, within bounds on their number."""
+    ranked = sorted((index for index in among if not isnan(sizes[index])), key=lambda index: -sizes[index])
+    worthy = sum(sizes[index] >= WORTH_A_ROW for index in ranked)
+    return sorted(ranked[: min(max(worthy, FEWEST_ROWS), most)])
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    assessment: Assessment
+    tables: Tables
+    quantity: Measurand
+    """The one that is tabled by bin: the current, if it is measured."""
+
+    @property
+    def head(self) -> list[str]:
+        bins = self.tables.bins
+        marked = zip(bins.centres, bins.thin, strict=True)
+        return ["All", *(f"{centre}\N{NO-BREAK SPACE}%{'*' if thin else ''}" for centre, thin in marked)]
+
+    @property
+    def unit(self) -> str:
+        if self.quantity == "voltage":
+            return "% of the fundamental"
+        return f"% of {with_prefix(self.assessment.reference.current or 0, 'A')}"
+
+    def percent(self, values: RealArray, quantity: Measurand) -> RealArray:
+        return values if quantity == "voltage" else values * (100 / (self.assessment.reference.current or np.nan))
+
+    def worst_phase(self, values: RealArray, quantity: Measurand) -> RealArray:
+        """From (bin, row, order) to (bin, order), in percent."""
+        return self.percent(values[:, self.assessment.rows.span(quantity)].max(axis=1), quantity)
+
+    def overview(self) -> Table:
+        tables, reference = self.tables, self.assessment.reference
+        rows = [["Values", *map(str, (tables.bins.members.shape[1], *tables.bins.counts))]]
+        for key, spread in tables.totals.items():
+            quantity, name = key.split("_")
+            for statistic, values in (("95 %", spread.p95), ("max", spread.maximum)):
+                rows.append([f"{quantity.title()} {name.upper()}, {statistic}", *map(_total, values.max(axis=1))])
+        for measurand, spread in tables.sequences.items():
+            negative = self.percent(spread.p95[:, 2, 1], measurand)
+            rows.append([f"{measurand.title()} unbalance, 95 %", *map(_cell, negative)])
+        caption = f"In percent, on the worst phase, to order {tables.highest_order}."
+        caption += " Unbalance is the fundamental's negative sequence." if tables.sequences else ""
+        if reference.power and reference.current:
+            caption += (
+                f" Bins are 10 % wide [unverified] and count the power {'delivered' if reference.delivers else 'drawn'}"
+                f", against {with_prefix(reference.power, 'W')}"
+                f" ({'the largest measured' if reference.power_is_measured else 'rated'})."
+                f" TDD and the currents below refer to {with_prefix(reference.current, 'A')}"
+                f"{' (the largest measured)' if reference.current_is_measured else ''}."
+                f" * Thin: fewer than {tables.bins.min_count} values."
+            )
+        return Table("Overview by power" if reference.power else "Overview", ["", *self.head], rows, caption)
+
+    def by_order(self) -> Table:
+        subgroups, columns, sizes = self.tables.groupings["subgroups"], {}, []
+        for quantity in self.assessment.rows.quantities:
+            symbol = "U" if quantity == "voltage" else "I"
+            sizes.append(self.worst_phase(subgroups.maximum, quantity)[0])
+            columns[f"{symbol} 95 %"] = self.worst_phase(subgroups.p95, quantity)[0]
+            columns[f"{symbol} max"] = sizes[-1]
+            columns[f"{symbol} group"] = self.worst_phase(self.tables.groupings["groups"].p95, quantity)[0]
+            if quantity in self.tables.sequences:
+                zero, positive, negative = self.percent(self.tables.sequences[quantity].p95[0], quantity)
+                columns |= {f"{symbol} pos.": positive, f"{symbol} neg.": negative, f"{symbol} zero": zero}
+        orders = _largest(np.fmax.reduce(sizes), self.assessment.orders, MOST_ROWS)
+        rows = [[str(order), *(_cell(values[order]) for values in columns.values())] for order in orders]
+        caption = (
+            "Subgroups [two sources agree] on the worst phase, then the 95th percentile of the group [one source] and "
+            "of any sequence components. U is in % of the fundamental"
+            f"{f', I in {self.unit}' if self.quantity == 'current' else ''}. This and the following tables list the "
+            "largest values; results.json holds every order, phase and bin."
+        )
+        return Table("Harmonics over all values", ["Order", *columns], rows, caption)
+
+    def harmonics(self) -> Iterator[Table]:
+        if not len(self.tables.bins.centres):
+            return
+        spread = self.tables.groupings["subgroups"]
+        p95, maximum = self.worst_phase(spread.p95, self.quantity), self.worst_phase(spread.maximum, self.quantity)
+        orders = _largest(maximum[0], self.assessment.orders, MOST_ROWS)
+        for name, values in (("95th percentile", p95), ("maximum", maximum)):
+            rows = [[str(order), *map(_cell, values[:, order])] for order in orders]
+            title = f"Harmonic {self.quantity} by power: {name}"
+            yield Table(title, ["Order", *self.head], rows, f"Subgroups on the worst phase, in {self.unit}.")
+
+    def angles(self) -> Table:
+        tables, phase = self.tables, self.assessment.rows.phases[self.quantity][0]
+        row, rows = self.assessment.rows.row(self.quantity, phase), []
+        sizes = self.percent(tables.groupings["subgroups"].p95[0, row], self.quantity)
+        for order in _largest(sizes, self.assessment.orders, ROWS_IN_DETAIL):
+            rows.append([str(order), "angle", *(_cell(angle, 0) for angle in tables.angle[:, row, order])])
+            rows.append(["", "ratio", *map(_cell, tables.angle_ratio[:, row, order])])
+        caption = (
+            "The angle of the sum of all windows' phasors [one source], in degrees against the phase's fundamental "
+            f"voltage [unverified]{', for current towards the utility' if self.quantity == 'current' else ''}. "
+            "A ratio of 1 means a steady angle; near 0 the angle is random and says nothing."
+        )
+        return Table(f"Prevailing angle of the {self.quantity} on {phase}", ["Order", "", *self.head], rows, caption)
+
+    def between_orders(self) -> Table:
+        rows = []
+        for name in ("interharmonic_subgroups", "bands"):
+            p95 = self.worst_phase(self.tables.groupings[name].p95, self.quantity)
+            for index in _largest(p95[0], range(p95.shape[1]), ROWS_IN_DETAIL):
+                label = f"{BAND_CENTRES[index] / 1e3:.1f} kHz" if name == "bands" else f"Orders {index} to {index + 1}"
+                rows.append([label, *map(_cell, p95[:, index])])
+        caption = (
+            "Centred interharmonic subgroups [two sources agree; one at 60 Hz] and 200 Hz bands [unverified] on the "
+            f"worst phase, in {self.unit}."
+        )
+        title = f"Interharmonics and 2 to 9 kHz bands of the {self.quantity}: 95th percentile"
+        return Table(title, ["", *self.head], rows, caption)

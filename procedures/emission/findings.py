@@ -1,0 +1,134 @@
+"""The whole evaluation of an emission test, as one value that findings and report are both made from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from campaign.analysis.arrays import RealArray
+from campaign.analysis.emission.aggregation import Intervals, weekly_percentile
+from campaign.evaluation.measurement import Measurement
+from campaign.plan.model import Plan
+from procedures.emission.attribution import Attribution, find_attribution
+from procedures.emission.judging import Judge, Judgement
+from procedures.emission.limits.own import OwnLimits
+from procedures.emission.limits.standards import Connection, standard_tables
+from procedures.emission.observation import Observation, observe
+from procedures.emission.power_bins import Bins, Tables, tabulate
+from procedures.emission.readings import Rows, active_power, levels
+
+IMPLAUSIBLE_OVERLOAD = 1.5
+LEAST_GENERATION = 0.05
+"""A plant that ever delivers this share of its reference power counts as generating."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """The test's keys that bear on the evaluation."""
+
+    excerpt: float | None
+    min_bin_count: int
+    demand_current: float | None
+    standards: Sequence[str]
+    own_limits: Sequence[OwnLimits]
+
+
+@dataclass(frozen=True)
+class Reference:
+    """What percentages refer to. Both values are None if no current is measured or flows."""
+
+    power: float | None = None
+    power_is_measured: bool = False
+    current: float | None = None
+    current_is_measured: bool = False
+    delivers: bool = True
+    """Whether the bins count power towards the utility, as for a generator, or from it."""
+    generates: bool = False
+
+    def power_of(self, intervals: Intervals, rows: Rows) -> RealArray:
+        if self.power is None:
+            return np.full(len(intervals), np.nan)
+        return active_power(intervals, rows) * (1 if self.delivers else -1)
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """Without a valid value there are no tables and no judgements."""
+
+    rows: Rows
+    observation: Observation
+    attribution: Attribution | None
+    reference: Reference
+    orders: tuple[int, ...]
+    tables: Tables | None = None
+    judgements: tuple[Judgement, ...] = ()
+    spectrum: RealArray | None = None
+    """The worst week's 95th percentile of the `levels`."""
+
+
+def assess(measurement: Measurement, request: Request) -> Assessment:
+    plan, rows = measurement.plan, Rows.of(measurement.plan)
+    attribution = find_attribution(measurement) if request.standards or request.own_limits else None
+    impedances = attribution.impedances if attribution else None
+    observation = observe(measurement.captures, rows, impedances, request.excerpt)
+    if (basis := observation.basis) is None:
+        return Assessment(rows, observation, attribution, Reference(), ())
+
+    valid = basis.valid_values()
+    reference = _reference(plan, valid, rows, request.demand_current)
+    bins = Bins.of(reference.power_of(valid, rows), reference.power, request.min_bin_count)
+    tables = tabulate(valid, rows, bins, reference.current)
+    accuracies = [plan.wiring.transducers[row].accuracy for row in rows.wiring_rows]
+    judge = Judge(
+        observation=observation,
+        basis=basis,
+        levels=levels(valid, rows, impedances),
+        end=valid.end,
+        rows=rows,
+        gain_errors=[accuracy.gain / 100 if accuracy else 0.0 for accuracy in accuracies],
+        noise=tables.noise if tables.noise.any() else _noise_of_single_lines(measurement, rows),
+        orders=measurement.test.orders,
+        demand_current=reference.current,
+        demand_is_measured=reference.current_is_measured,
+    )
+    connection = _connection(plan, reference)
+    limits = [table for name in dict.fromkeys(request.standards) for table in standard_tables(name, connection)]
+    limits += [own.table() for own in request.own_limits]
+    judgements = tuple(judge.judge(table) for table in limits if table.quantity in rows.quantities)
+    orders = measurement.orders(tables.highest_order)
+    spectrum = weekly_percentile(judge.levels, valid.end, 95)
+    return Assessment(rows, observation, attribution, reference, orders, tables, judgements, spectrum)
+
+
+def _noise_of_single_lines(measurement: Measurement, rows: Rows) -> RealArray:
+    """A short record or a table has no interharmonics to judge by. Noise passes twice its rms once in fifty times."""
+    windows = next(measurement.captures[0].window_blocks())
+    noise = 2 * np.median(np.nan_to_num(windows.noise[:, rows.wiring_rows, 2:]).max(axis=0), axis=1)
+    voltages = rows.span("voltage")
+    noise[voltages] *= 100 / np.maximum(np.abs(windows.values[0, rows.wiring_rows, 1][voltages]), 1e-30)
+    return np.asarray(np.nan_to_num(noise))
+
+
+def _reference(plan: Plan, valid: Intervals, rows: Rows, demand_current: float | None) -> Reference:
+    if "current" not in rows.quantities:
+        return Reference()
+    power, rated = active_power(valid, rows), plan.site.rated_power
+    largest = float(np.abs(power).max())
+    if rated and largest > IMPLAUSIBLE_OVERLOAD * rated:
+        rated = None
+    stated_current = demand_current or (rated and rated / (plan.phase_count * plan.phase_voltage))
+    return Reference(
+        power=rated or largest or None,
+        power_is_measured=not rated,
+        current=stated_current or float(valid.rms("subgroups")[:, rows.span("current"), 1].max()) or None,
+        current_is_measured=not stated_current,
+        delivers=bool(power.sum() >= 0),
+        generates=bool(power.max() > LEAST_GENERATION * (rated or largest)),
+    )
+
+
+def _connection(plan: Plan, reference: Reference) -> Connection:
+    ratio = None
+    if plan.site.short_circuit_power and reference.current:
+        ratio = round(plan.site.short_circuit_power / (plan.phase_count * plan.phase_voltage) / reference.current, 6)
+    return Connection(plan.site.voltage, ratio, reference.generates)

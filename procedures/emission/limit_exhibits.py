@@ -1,0 +1,118 @@
+"""The verdicts of an emission test against each table of limits."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import isnan
+
+from campaign.exhibits import Exhibit, Paragraph, Table
+from campaign.wording import figure, orders_text
+from procedures.emission.findings import Assessment
+from procedures.emission.judging import Check, Judgement
+from procedures.emission.limits.tables import MARKS, weakest
+from procedures.emission.wording import by_standard
+
+FEWEST_ROWS, MOST_ROWS = 2, 8
+
+
+@dataclass(frozen=True)
+class _Case:
+    judgement: Judgement
+    check: Check
+
+
+def limit_tables(assessment: Assessment) -> Iterator[Exhibit]:
+    if not assessment.judgements:
+        return
+    yield _verdicts(assessment)
+    yield _closest(assessment)
+    for title, note in {j.table.title: j.table.note for j in assessment.judgements if j.table.note}.items():
+        yield Paragraph(f"{title}: {note}")
+
+
+def _statistic(percentile: int, interval: str) -> str:
+    return f"{percentile} % of {interval}".replace(" ", "\N{NO-BREAK SPACE}")
+
+
+def _sources(judgement: Judgement) -> str:
+    limits = weakest("user", *(check.limit.mark for check in judgement.checks))
+    return f"{limits}\N{NO-BREAK SPACE}/\N{NO-BREAK SPACE}{judgement.table.statistic_mark}"
+
+
+def _verdicts(assessment: Assessment) -> Table:
+    judgements = assessment.judgements
+    notes = list(dict.fromkeys(text for judgement in judgements for text in judgement.reservations))
+    rows = [
+        [
+            "" if number else judgement.table.title,
+            "" if number else ", ".join(filter(None, (judgement.table.quantity, judgement.table.row))),
+            _statistic(judgement.table.percentile, judgement.table.interval),
+            _sources(judgement),
+            judgement.verdict,
+            *([judgement.customer_verdict or ""] if assessment.attribution else []),
+            ",".join(map(str, sorted(notes.index(text) + 1 for text in judgement.reservations))) or "no",
+        ]
+        for group in by_standard(judgements)
+        for number, judgement in enumerate(group)
+    ]
+    own = ["Customer's own"] if assessment.attribution else []
+    head = ["Limits", "Table", "Statistic", "Sources", "Measured", *own, "Indicative"]
+    reasons = " ".join(f"({number}) {text}" for number, text in enumerate(notes, 1))
+    caption = f"An indicative verdict is no statement of conformity. {reasons} " if notes else ""
+    marks = "; ".join(f"{mark} = {text}" for mark, text in MARKS.items())
+    caption += f"Sources of the weakest limit / of the statistic: {marks}."
+    if any(judgement.table.statistic_mark != "user" for judgement in judgements):
+        caption += " No figure was taken from a standard's own text: compare them before relying on a verdict."
+    return Table("Verdicts against limits", head, rows, caption)
+
+
+def _closest(assessment: Assessment) -> Table:
+    rows, left_out = [], 0
+    for group in by_standard(assessment.judgements):
+        cases = _worst_by_order(group)
+        exceeded = sum(case.check.measured.verdict != "pass" for case in cases if case.check.measured.margin < 5)
+        left_out += max(exceeded - MOST_ROWS, 0)
+        title = f"{group[0].table.title}, {group[0].table.quantity}"
+        shown = cases[: min(max(exceeded, FEWEST_ROWS), MOST_ROWS)]
+        rows += [["" if number else title, *_cells(case)] for number, case in enumerate(shown)]
+    head = ["Limits", "Order", "Statistic", "Limit", "Source", "Measured", "Margin", "Verdict"]
+    caption = (
+        "Each order with its worst phase and statistic. The margin is in percent of the limit. Voltages are in "
+        "percent of the fundamental, and currents in percent of the demand current unless they are in amperes. "
+        f"results.json holds every order{f', with {left_out} more that do not pass' if left_out else ''}."
+    )
+    if any("undetermined" in row for row in rows):
+        caption += " Undetermined: closer to the limit than the record's noise or accuracy, or not wholly resolved."
+    if assessment.attribution:
+        head += ["Own", "Own verdict"]
+        caption += (
+            " Own is what the customer would cause on a clean grid, worked out for each value with the impedances "
+            f"that test '{assessment.attribution.run}' found at {orders_text(assessment.attribution.orders)}. They "
+            "are taken to hold at every power and throughout. Other orders are charged to the customer in full."
+        )
+    return Table("Closest to the limits", head, rows, caption)
+
+
+def _worst_by_order(judgements: Sequence[Judgement]) -> list[_Case]:
+    cases = [_Case(j, check) for j in judgements for check in j.checks if not isnan(check.measured.margin)]
+    worst: dict[int | None, _Case] = {}
+    for case in sorted(cases, key=lambda case: case.check.measured.margin):
+        worst.setdefault(case.check.order, case)
+    return list(worst.values())
+
+
+def _cells(case: _Case) -> list[str]:
+    check, table = case.check, case.judgement.table
+
+    def amount(value: float) -> str:
+        return figure(value) if isnan(value) else f"{figure(value)}\N{NO-BREAK SPACE}{table.unit}"
+
+    return [
+        f"{check.order or table.total_name}\N{NO-BREAK SPACE}{check.phase}",
+        _statistic(table.percentile, case.judgement.interval),
+        amount(check.limit.value),
+        check.limit.mark,
+        amount(check.measured.value),
+        f"{check.measured.margin:+.0f}\N{NO-BREAK SPACE}%",
+        check.measured.verdict,
+        *([amount(check.customer.value), check.customer.verdict] if check.customer else []),
+    ]

@@ -1,0 +1,94 @@
+"""Record for hours or weeks, tabulate the emission by power bin and hold it against limits."""
+
+import math
+from typing import Annotated, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from campaign.evaluation.measurement import Measurement
+from campaign.findings import Evaluation
+from campaign.plan.model import Plan
+from campaign.plan.tests import Test
+from campaign.procedure import Bench, Procedure
+from drivers.settings import Count, Name, Positive, choices
+from procedures.emission.entries import findings
+from procedures.emission.exhibits import exhibits
+from procedures.emission.export import emission_rows
+from procedures.emission.findings import Request, assess
+from procedures.emission.limits.own import OwnLimits
+from procedures.emission.limits.standards import standard_names
+from procedures.emission.wording import answer, warnings
+
+INTERVAL = 600
+WINDOWS_PER_SECOND = 5
+YEAR = 366 * 86_400
+
+
+class EmissionTest(Test):
+    duration: Annotated[Positive, Field(le=YEAR)] | None = None
+    """Seconds to observe, in place of `windows`."""
+    excerpt: Annotated[int, Field(strict=True, ge=1, le=INTERVAL // 2)] | None = None
+    """Seconds to record of every 10 min. Without it the record has no gaps."""
+    min_bin_count: Count = 3
+    demand_current: Positive | None = None
+    """The base of TDD and of current limits in percent. By default the rated current."""
+    standards: tuple[Name, ...] = ()
+    own_limits: tuple[OwnLimits, ...] = ()
+
+    @field_validator("standards")
+    @classmethod
+    def _are_known(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if name not in standard_names():
+                raise ValueError(f"unknown standard '{name}'. {choices(name, standard_names())}")
+        return names
+
+    @model_validator(mode="after")
+    def _describes_one_observation(self) -> Self:
+        live = any(state.file is None for state in self.states) and not (self.sweep and self.sweep.points[0].files)
+        if live and len(self.states) > 1:
+            raise ValueError("a live emission test has one state; give each further state a test of its own")
+        if live and self.excerpt and self.duration is None:
+            raise ValueError("'excerpt' needs 'duration', the seconds to observe")
+        if self.duration is not None and "windows" in self.model_fields_set:
+            raise ValueError("give either 'duration' or 'windows'")
+        return self
+
+    def check(self, plan: Plan) -> None:
+        for own in self.own_limits:
+            if own.quantity == "current" and not plan.wiring.metered():
+                raise ValueError(f"own_limits '{own.name}' limits the current, but no channel measures one at \"pcc\"")
+
+
+def measure(bench: Bench, test: EmissionTest) -> None:
+    """One gapless record, or an excerpt of every 10 min."""
+    with bench.switched_to(test.states[0]):
+        if test.duration is None:
+            bench.record(test.windows)
+        elif test.excerpt is None:
+            bench.record(math.ceil(test.duration * WINDOWS_PER_SECOND))
+        else:
+            for number in range(math.ceil(test.duration / INTERVAL)):
+                if number:
+                    bench.wait(INTERVAL - test.excerpt)
+                bench.record(test.excerpt * WINDOWS_PER_SECOND)
+
+
+def evaluate(measurement: Measurement, test: EmissionTest) -> Evaluation:
+    request = Request(test.excerpt, test.min_bin_count, test.demand_current, test.standards, test.own_limits)
+    assessment = assess(measurement, request)
+    return Evaluation(
+        findings=tuple(findings(assessment)),
+        answer=tuple(answer(assessment)),
+        warnings=tuple(warnings(assessment, measurement.plan)),
+        exhibits=tuple(exhibits(assessment)),
+    )
+
+
+PROCEDURE = Procedure(
+    EmissionTest,
+    measure,
+    evaluate,
+    summary="Voltage and current are grouped after IEC 61000-4-7, aggregated after IEC 61000-4-30 and sorted by power.",
+    export=emission_rows,
+)

@@ -1,0 +1,200 @@
+"""The passive methods' findings for one phase."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from campaign.analysis.arrays import ComplexArray
+from campaign.analysis.attribution.thevenin import Port
+from campaign.analysis.passive.fluctuation import fluctuation_slopes
+from campaign.analysis.passive.natural_impedances import (
+    Estimate,
+    Impedances,
+    in_source_frame,
+    natural_impedances,
+    scaled,
+)
+from campaign.analysis.passive.port_series import PortSeries
+from campaign.analysis.passive.regression import regression_slopes
+from campaign.analysis.passive.rms_sources import LEAST_CONTRAST, Circuit, drawn_circuit, power_draws, rms_sides
+from campaign.analysis.passive.slopes import IMPEDANCE_STEP, Failure
+from campaign.findings import IN_THE_NOISE, Finding, Quantity, Trace
+from procedures.common.ports import SIGNIFICANT, SPURIOUS, random_source
+from procedures.common.verdicts import UNKNOWN, attribution, no_attribution, power_direction
+
+FLUCTUATION = "fluctuation"
+REGRESSION = "regression"
+KNOWN = "voltage-current-ratio"
+POWER_DIRECTION = "power-direction"
+
+TRACE_INSTANTS = 200
+TRACE_DRAWS = 200
+NO_IMPEDANCE = "neither impedance is known at this order"
+CONTRADICTED = "the record's own fluctuations show another impedance than the one given"
+LOW_CONTRAST = "only one impedance is known, and |Zc| may not be much above |Zu|"
+ASSUMPTION = f"|Zc| ≥ {LEAST_CONTRAST:g}·|Zu|"
+
+USUAL_GRID = 0.03
+USUAL_PLANT = 0.2
+"""Reactances per unit of the present load, where the plan gives no short-circuit power and no rating."""
+
+
+@dataclass(frozen=True)
+class Prior:
+    """What is known before the record. The rough impedances are at the fundamental."""
+
+    rough_grid: complex | None = None
+    rough_plant: complex | None = None
+    known: Mapping[int, Impedances] | None = None
+    """By order. None if no impedance is given at all."""
+    fault: str | None = None
+    """A reason to withhold every verdict."""
+
+
+@dataclass(frozen=True)
+class Phase:
+    name: str
+    series: PortSeries
+    """Shaped (instant, order)."""
+    gains: Port
+    """Draws, shaped (draw, order), of the transducers' errors."""
+    prior: Prior = field(default_factory=Prior)
+
+    @cached_property
+    def steadied(self) -> PortSeries:
+        return in_source_frame(self.series, self.prior.rough_grid)
+
+    @cached_property
+    def impedances(self) -> dict[str, Mapping[int, Impedances]]:
+        """By method and order."""
+        both = natural_impedances(self.steadied, fluctuation_slopes, self.prior.rough_grid)
+        slopes = natural_impedances(self.steadied, regression_slopes, self.prior.rough_grid)
+        wrong_side = Impedances(failure=Failure.UTILITY_FLUCTUATES)
+        utility = {order: wrong_side if found.customer else found for order, found in slopes.items()}
+        return {FLUCTUATION: both, REGRESSION: utility} | (
+            {} if self.prior.known is None else {KNOWN: self.prior.known}
+        )
+
+    @cached_property
+    def whole(self) -> PortSeries:
+        return self.series.overall()
+
+    def findings(self, order: int) -> Iterator[Finding]:
+        heard = self._is_heard(order)
+        for method in self.impedances:
+            yield self._finding(method, order) if heard else no_attribution(method, order, self.name, IN_THE_NOISE)
+        power = power_draws(self.series.at(order), self.gains[:, order], random_source(order))
+        yield power_direction(order, self.name, power, self.prior.fault if heard else IN_THE_NOISE)
+
+    def over_time(self, finding: Finding) -> Finding:
+        """With both contributions as traces, if it has any. Their rms over the record moves into the details."""
+        if finding.order is None or finding.utility_contribution is None:
+            return finding
+        series = self.series.at(finding.order)
+        series = series.averaged(max(float(series.time[-1]), 1e-6) / (TRACE_INSTANTS - 1))
+        circuit = self._circuit(finding.method, finding.order).first(TRACE_DRAWS)
+        sides = rms_sides(series, circuit, random_source(finding.order))
+        return replace(
+            finding,
+            time=series.time,
+            utility_contribution=_trace(sides.utility_contribution),
+            customer_contribution=_trace(sides.customer_contribution, has_value=finding.utility_impedance is not None),
+            details={
+                **finding.details,
+                "utility_contribution_rms": finding.utility_contribution,
+                "customer_contribution_rms": finding.customer_contribution,
+            },
+        )
+
+    def _finding(self, method: str, order: int) -> Finding:
+        found = self.impedances[method].get(order, Impedances())
+        if not found.utility and not found.customer:
+            return no_attribution(method, order, self.name, found.failure.value if found.failure else NO_IMPEDANCE)
+        sides = rms_sides(self.whole.at(order), self._circuit(method, order), random_source(order))
+        withheld = self.prior.fault or self._conflict(method, order) or self._low_contrast(found, order)
+        return _without_unknowns(attribution(method, order, self.name, sides[:, 0], withheld), found)
+
+    def _circuit(self, method: str, order: int) -> Circuit:
+        found, gains = self.impedances[method][order], self.gains[:, order]
+        return drawn_circuit(found, gains, random_source(order, 1), measured_here=method != KNOWN)
+
+    def _is_heard(self, order: int) -> bool:
+        """By its mean, or by its rms if its angle wanders."""
+        whole = self.whole
+        chance = SIGNIFICANT**2 / whole.count[0]
+        channels = (
+            (whole.voltage[0], whole.voltage_square[0], whole.voltage_noise[0, order]),
+            (whole.current[0], whole.current_square[0], whole.current_noise[0, order]),
+        )
+        return any(
+            (abs(mean[order]) ** 2 > chance * noise or square[order] > (4 + chance) * noise)
+            and square[order] - noise > SPURIOUS**2 * square[1]
+            for mean, square, noise in channels
+        )
+
+    def _conflict(self, method: str, order: int) -> str | None:
+        """What the other methods saw against this one's impedances."""
+        natural = [self.impedances[name][order] for name in (FLUCTUATION, REGRESSION)]
+        if any(found.failure is Failure.CHANGED for found in natural):
+            return Failure.CHANGED.value
+        if method != KNOWN:
+            return None
+        given = self.impedances[KNOWN][order]
+        differs = (_differ(given.utility, own.utility) or _differ(given.customer, own.customer) for own in natural)
+        return CONTRADICTED if any(differs) else None
+
+    def _low_contrast(self, found: Impedances, order: int) -> str | None:
+        """One order's data hold no trace of the steady side's impedance, so this weighs all else that is known."""
+        if found.utility and found.customer:
+            return None
+        sources = [found, *(by_order.get(order, Impedances()) for by_order in self.impedances.values())]
+        utility = next((source.utility.value for source in sources if source.utility), None)
+        customer = next((source.customer.value for source in sources if source.customer), None)
+        whole = self.whole.at(1)
+        load = complex(-whole.power[0].conjugate() / whole.voltage_square[0]) or 1e-30
+        if utility is None:
+            utility = scaled(self.prior.rough_grid or 1j * USUAL_GRID / abs(load), order)
+        if customer is None:
+            # A leading current shows a capacitor of at least that size.
+            rough = self.prior.rough_plant or 1j * USUAL_PLANT / abs(load)
+            customer = min(abs(scaled(rough, order)), 1 / (order * load.imag) if load.imag > 0 else math.inf)
+        return LOW_CONTRAST if abs(customer) < LEAST_CONTRAST * abs(utility) else None
+
+
+def _differ(one: Estimate | None, other: Estimate | None) -> bool:
+    if one is None or other is None:
+        return False
+    return abs(one.value - other.value) > one.radius + other.radius + IMPEDANCE_STEP * abs(one.value)
+
+
+def _without_unknowns(finding: Finding, found: Impedances) -> Finding:
+    """What depends wholly on an unknown impedance keeps its interval, but has no value."""
+    if found.utility and found.customer:
+        return finding
+    finding = replace(finding, details={"assumes": ASSUMPTION})
+    if found.utility:
+        return replace(
+            finding, customer_impedance=None, customer_voltage=None, voltage_ratio=_bounds(finding.voltage_ratio)
+        )
+    return replace(
+        finding,
+        utility_impedance=None,
+        current_ratio=_bounds(finding.current_ratio),
+        customer_contribution=_bounds(finding.customer_contribution),
+    )
+
+
+def _bounds(quantity: Quantity | Trace | None) -> Quantity:
+    assert isinstance(quantity, Quantity)
+    return replace(UNKNOWN, interval=quantity.interval)
+
+
+def _trace(draws: ComplexArray, *, has_value: bool = True) -> Trace:
+    sizes = abs(draws)
+    low, high = np.percentile(sizes, [2.5, 97.5], axis=0)
+    # As in `magnitude_interval`: errors inflate a small size, so it reaches down as far as up.
+    interval = np.column_stack([np.maximum(np.minimum(low, 2 * sizes[0] - high), 0), np.maximum(high, sizes[0])])
+    return Trace(draws[0] if has_value else np.full_like(draws[0], np.nan), interval)

@@ -1,0 +1,151 @@
+"""The report's section on an inserted element."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from campaign.analysis.arrays import ComplexArray
+from campaign.analysis.attribution.element_range import VALID_RANGE
+from campaign.evaluation.windows import Windows
+from campaign.exhibits import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR, Chart, Exhibit
+from campaign.findings import Finding
+from campaign.plan.model import Plan
+from procedures.common.exhibits import (
+    comparison_table,
+    contribution_chart,
+    heard_by_order,
+    impedance_chart,
+    model_table,
+    operating_point_table,
+)
+from procedures.common.operating_point import Circumstances
+from procedures.two_state.fit import FIT, SERIES, PhaseFit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+STATE_COLOURS = ("#1b9e77", "#7b3294", "#c51b7d", "#8c6d31")
+CIRCLES = (0.2, 0.5, 2.0, 5.0)
+MOST_DIAGRAMS = 6
+MOST_POINTS = 300
+
+
+def two_state_exhibits(
+    findings: Sequence[Finding],
+    solved: Sequence[PhaseFit],
+    windows: Mapping[str, Windows],
+    seen: Circumstances,
+    plan: Plan,
+) -> list[Exhibit]:
+    first, insertion = solved[0], solved[0].insertion
+    by_order = heard_by_order(findings, FIT)
+    orders = [order for order in by_order if first.changed[order]]
+    source, ratio = ("voltage_source", "voltage_ratio") if insertion is SERIES else ("current_source", "current_ratio")
+    question = "drives the harmonic current" if insertion is SERIES else "causes the harmonic voltage"
+    columns = {
+        "Two-sided fit": (FIT, source),
+        f"Its {insertion.ratio}": (FIT, ratio),
+        "Published ratio difference": (insertion.method, source),
+        f"Its {insertion.ratio} ": (insertion.method, ratio),
+        "Power direction": ("power-direction", source),
+    }
+    band = f"The element should lie in the shaded band, 0.2 to 5 times the network's size ({first.phase})."
+    return [
+        *contribution_chart(by_order, plan.phase_voltage),
+        *([_apollonian_chart(first, orders, windows, plan)] if orders else []),
+        *impedance_chart(
+            by_order, plan.site.frequency, lambda axes: _band(axes, first, orders, list(windows)[1:], plan), band
+        ),
+        *comparison_table(
+            findings, columns, f"Who {question}. Power direction is often wrong, and is shown only for comparison."
+        ),
+        *model_table(by_order),
+        operating_point_table(seen.points, dict(zip(windows, np.degrees(first.fit.delta), strict=True))),
+    ]
+
+
+def _band(axes: "Axes", solved: PhaseFit, orders: list[int], states: list[str], plan: Plan) -> None:
+    insertion, sides, x = solved.insertion, solved.fit.sides[0, orders], solved.insertion.symbol
+    frequencies = np.array(orders) * plan.site.frequency
+    network = np.abs(insertion.element(sides.utility_impedance) + insertion.element(sides.customer_impedance))
+    low, high = (bound * network for bound in VALID_RANGE)
+    axes.fill_between(frequencies, low, high, color="#e5e7eb", lw=6 if len(orders) == 1 else 0, label="Valid band")
+    axes.plot(frequencies, network, "o-", ms=3.5, lw=0.8, color=NEUTRAL_COLOUR, label=f"|{x}u + {x}c|")
+    for number, name in enumerate(states):
+        colour = STATE_COLOURS[number % len(STATE_COLOURS)]
+        axes.plot(
+            frequencies, np.abs(solved.elements[0, number + 1, orders]), ".--", color=colour, label=f"|{x}|, {name}"
+        )
+    axes.set_ylabel("Impedance (Ω)" if insertion is SERIES else "Admittance (S)")
+
+
+def _apollonian_chart(solved: PhaseFit, orders: list[int], windows: Mapping[str, Windows], plan: Plan) -> Chart:
+    insertion = solved.insertion
+    strength = np.abs(solved.ports.pcc.voltage[0]).max(axis=0)
+    shown = sorted(sorted(orders, key=lambda order: -strength[order])[:MOST_DIAGRAMS])
+    rows = 1 if len(shown) <= 4 else 2
+    change = "ΔR/Z" if insertion is SERIES else "ΔG/Y"
+
+    def draw(canvas: "Figure") -> None:
+        panels = canvas.subplots(rows, -(-len(shown) // rows), squeeze=False).ravel()
+        for axes in panels[len(shown) :]:
+            axes.remove()
+        for axes, order in zip(panels, shown, strict=False):
+            ratio = (
+                solved.fit.sides[0, order].voltage_ratio
+                if insertion is SERIES
+                else -solved.fit.sides[0, order].current_ratio
+            )
+            _diagram(axes, _window_points(solved, order, windows, plan), complex(1 / (1 - ratio)))
+            axes.set_title(f"Order {order}")
+        canvas.supxlabel(f"Real part of {change} (p.u.)", size="medium")
+        canvas.supylabel(f"Imaginary part of {change} (p.u.)", size="medium")
+        canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=5)
+
+    caption = (
+        f"One point for each window of {solved.phase}, at the strongest orders. On each circle "
+        f"|{insertion.ratio}| has the value "
+        "written on it: the utility's source is the larger in the blue half, the customer's in the orange half. The "
+        "points lie away from the star as far as h·δ misleads the published method."
+    )
+    return Chart("Apollonian circles", draw, caption, 0.5 + 2.0 * rows)
+
+
+@np.errstate(all="ignore")
+def _window_points(solved: PhaseFit, order: int, windows: Mapping[str, Windows], plan: Plan) -> dict[str, ComplexArray]:
+    rows = plan.wiring.voltage(solved.phase), plan.wiring.current(solved.phase)
+    normal = solved.insertion.element(solved.ports.pcc[0, 0, order].ratio)
+    points = {}
+    for number, (name, found) in enumerate(list(windows.items())[1:], 1):
+        voltage, current = (found.values[:: 1 + len(found) // MOST_POINTS, row, order] for row in rows)
+        points[name] = (solved.insertion.element(voltage / current) - normal) / solved.elements[0, number, order]
+    return points
+
+
+def _diagram(axes: "Axes", points: Mapping[str, ComplexArray], fitted: complex) -> None:
+    """The foci are 0, where only the utility emits, and 1, where only the customer does."""
+    from matplotlib.patches import Circle
+
+    centres = np.nan_to_num(
+        [fitted, *(np.median(found.real) + 1j * np.median(found.imag) for found in points.values())]
+    )
+    reach = float(np.clip(1.25 * np.abs(centres - 0.5).max(), 1.2, 50))
+    axes.axvspan(0.5 - reach, 0.5, color=UTILITY_COLOUR, alpha=0.08, lw=0)
+    axes.axvspan(0.5, 0.5 + reach, color=CUSTOMER_COLOUR, alpha=0.1, lw=0)
+    axes.axvline(0.5, color=NEUTRAL_COLOUR, lw=0.7)
+    axes.text(0.5, 0.98 * reach, " 1", color=NEUTRAL_COLOUR, fontsize=6, va="top")
+    for size in CIRCLES:
+        centre, radius = 1 / (1 - size**2), size / abs(1 - size**2)
+        axes.add_artist(Circle((centre, 0), radius, fill=False, color=NEUTRAL_COLOUR, lw=0.5))
+        if reach < 10 * radius:
+            axes.text(centre, radius, f"{size:g}", color=NEUTRAL_COLOUR, fontsize=6, ha="center", va="bottom")
+    axes.plot([0, 1], [0, 0], "+", color=NEUTRAL_COLOUR, ms=4)
+    axes.plot(fitted.real, fitted.imag, "*", color="black", mfc="white", mew=0.7, ms=11, label="Two-sided fit")
+    for number, (name, found) in enumerate(points.items()):
+        axes.plot(
+            found.real, found.imag, ".", ms=3, alpha=0.7, color=STATE_COLOURS[number % len(STATE_COLOURS)], label=name
+        )
+    axes.set(xlim=(0.5 - reach, 0.5 + reach), ylim=(-reach, reach), aspect="equal")
+    axes.locator_params(nbins=5)

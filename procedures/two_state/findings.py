@@ -1,0 +1,152 @@
+"""From the states with and without an element to findings and warnings."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from campaign.analysis.attribution.element_range import VALID_RANGE, cancels
+from campaign.evaluation.measurement import Measurement
+from campaign.evaluation.windows import Windows
+from campaign.findings import Evaluation
+from campaign.plan.element import Element
+from campaign.plan.model import Plan
+from campaign.plan.tests import State
+from campaign.wording import figure, listing, orders_text
+from procedures.common.operating_point import circumstances
+from procedures.common.ports import usable_visits
+from procedures.common.verdicts import no_usable_window
+from procedures.two_state.exhibits import two_state_exhibits
+from procedures.two_state.fit import (
+    FIT,
+    LARGE_TURN,
+    Insertion,
+    PhaseFit,
+    findings_of,
+    fit_phase,
+)
+from procedures.two_state.plausibility import Doubt, doubt_about
+
+LARGE_DRIFT = 0.1
+LARGE_MISFIT = 0.05
+FAR_FROM_SITE = 2.5
+
+
+def evaluate_insertion(measurement: Measurement, insertion: Insertion, grid_change: float) -> Evaluation:
+    plan, wiring, test = measurement.plan, measurement.plan.wiring, measurement.test
+    visits = {state.name: usable_visits(measurement, state) for state in test.states}
+    states = [state for state in test.states if visits[state.name]]
+    if len(states) < 2 or states[0] is not test.states[0]:
+        return no_usable_window(measurement, FIT, [name for name, found in visits.items() if not found])
+
+    elements: list[Element] = [getattr(state, insertion.key) for state in states[1:]]
+    usable = [visits[state.name] for state in states]
+    solved = [fit_phase(usable, elements, insertion, wiring, phase) for phase in wiring.metered()]
+    orders = measurement.orders(solved[0].changed.size - 1)
+    seen = circumstances({state.name: visits[state.name] for state in states}, plan)
+    doubts = {fit.phase: doubt for fit in solved if not seen.withheld and (doubt := doubt_about(fit, grid_change))}
+    findings = [
+        finding
+        for fit in solved
+        for finding in findings_of(fit, orders, doubts[fit.phase].withheld if fit.phase in doubts else seen.withheld)
+    ]
+    sound = [fit for fit in solved if not seen.withheld and not (fit.phase in doubts and doubts[fit.phase].withheld)]
+    findings.sort(key=lambda finding: finding.order or 0)
+    warnings = [
+        *_doubt_warnings(doubts),
+        *seen.warnings,
+        *_site_warnings(sound, plan),
+        *(_element_warnings(sound, states, orders) if sound else []),
+        *(_model_warnings(sound, orders) if sound else []),
+    ]
+    windows = {state.name: Windows.join(visits[state.name]) for state in states}
+    exhibits = two_state_exhibits(findings, solved, windows, seen, plan)
+    return Evaluation(tuple(findings), FIT, warnings=tuple(warnings), exhibits=tuple(exhibits))
+
+
+def _doubt_warnings(doubts: Mapping[str, Doubt]) -> list[str]:
+    phases: dict[str, list[str]] = defaultdict(list)
+    for phase, doubt in doubts.items():
+        phases[doubt.warning].append(phase)
+    return [f"On {listing(found)}, {warning}" for warning, found in phases.items()]
+
+
+def _site_warnings(solved: Sequence[PhaseFit], plan: Plan) -> list[str]:
+    """The lowest order is the least bent by resonance."""
+    for fit in solved:
+        for order in np.flatnonzero(fit.well_known)[:1]:
+            found, expected = abs(fit.fit.sides.utility_impedance[0, order]), plan.site.utility_impedance(order)
+            if expected and not 1 / FAR_FROM_SITE < found / abs(expected) < FAR_FROM_SITE:
+                return [
+                    f"At order {order} the grid's impedance comes out as {figure(found)} Ω, where "
+                    f"site.short_circuit_power gives {figure(abs(expected))} Ω. Unless the grid resonates there, check "
+                    "the element's value and the transducers' ratios."
+                ]
+    return []
+
+
+@np.errstate(all="ignore")
+def _element_warnings(solved: Sequence[PhaseFit], states: Sequence[State], orders: Sequence[int]) -> list[str]:
+    outside: dict[str, set[int]] = defaultdict(set)
+    resonant: dict[str, set[int]] = defaultdict(set)
+    amplified: set[int] = set()
+    for fit in solved:
+        utility, customer = fit.fit.sides.utility_impedance[0], fit.fit.sides.customer_impedance[0]
+        network = fit.insertion.element(utility) + fit.insertion.element(customer)
+        judged = np.intersect1d(orders, np.flatnonzero(fit.changed))
+        known = np.intersect1d(orders, np.flatnonzero(fit.well_known))
+        amplified |= set(known[cancels(utility, customer)[known]])
+        for state, element in zip(states[1:], fit.elements[0, 1:], strict=True):
+            size = np.abs(element / network)[judged]
+            outside[state.name] |= set(judged[(size < VALID_RANGE[0]) | (size > VALID_RANGE[1])])
+            resonant[state.name] |= set(known[cancels(element, network)[known]])
+    x = solved[0].insertion.symbol
+    return [
+        *(
+            f"State '{name}': |{x}|/|{x}u + {x}c| is outside the range of 0.2 to 5 at {orders_text(found)}. An element "
+            "nearer the network's size gives a firmer result there."
+            for name, found in outside.items()
+            if found
+        ),
+        *(
+            f"State '{name}': the element is near resonance with the network at {orders_text(found)}."
+            for name, found in resonant.items()
+            if found
+        ),
+        *(
+            [f"The utility's and the customer's impedances are near resonance at {orders_text(amplified)}."]
+            if amplified
+            else []
+        ),
+    ]
+
+
+def _model_warnings(solved: Sequence[PhaseFit], orders: Sequence[int]) -> list[str]:
+    heard = [(fit, order) for fit in solved for order in orders if fit.changed[order]]
+    warnings = []
+    if turned := {order for fit, order in heard if fit.turn(order) > LARGE_TURN}:
+        delta = max(fit.turn(1) for fit in solved)
+        warnings.append(
+            f"The element turns the PCC voltage by δ = {delta:.1f}°, so h·δ exceeds 5° at {orders_text(turned)}. The "
+            "two-sided fit allows for that; the published ratio difference is unreliable there."
+        )
+    if drifted := {order for fit, order in heard if fit.ports.drift[order] > LARGE_DRIFT}:
+        warnings.append(
+            f"State I drifted by more than 10 % during the test at {orders_text(drifted)}. The intervals include it."
+        )
+    if bent := {order for fit, order in heard if fit.fit.customer_misfit[order] > LARGE_MISFIT}:
+        warnings.append(
+            f"The customer does not behave as one linear source at {orders_text(bent)}. Its Vc and Zc are effective "
+            "values for these states, and their intervals are widened."
+        )
+    if bent := {order for fit, order in heard if fit.fit.utility_misfit[order] > LARGE_MISFIT}:
+        warnings.append(
+            f"The utility's side does not fit one source at {orders_text(bent)}: the grid changed, or an element's "
+            "value is wrong. The intervals are widened."
+        )
+    if len(solved[0].fit.delta) == 2:
+        warnings.append(
+            "Two states solve the fit but cannot test it. It takes the customer to be linear, with a source that keeps "
+            "its size; a third state would check that."
+        )
+    return warnings
