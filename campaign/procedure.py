@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Generic, Protocol, TypeVar
 
 from campaign.evaluation.measurement import Measurement
@@ -11,6 +11,7 @@ from campaign.exhibits import Table
 from campaign.findings import Evaluation
 from campaign.plan.model import Plan
 from campaign.plan.tests import State, Test
+from campaign.plugins import load_plugin
 from drivers.protocols import Injection
 
 T = TypeVar("T", bound=Test)
@@ -46,6 +47,8 @@ class Bench(Protocol):
 class Advice:
     tables: Sequence[Table] = ()
     remarks: Sequence[str] = ()
+    objections: Sequence[str] = ()
+    """Remarks that `run` and `import` repeat, and that stand in the report."""
 
 
 @dataclass(frozen=True)
@@ -63,3 +66,9 @@ class Procedure(Generic[T]):
     """From a test's findings, as results.json has them, to rows with their table's name, in place of the usual ones."""
     template: str | None = None
     """The example that `campaign init` writes for the procedure's name, if that has another name."""
+
+
+def procedures_advice(plan: Plan) -> Advice:
+    advisers = dict.fromkeys(load_plugin("procedures", run.test.procedure).advise for run in plan.runs)
+    given = [advise(plan) for advise in advisers if advise]
+    return Advice(*([item for advice in given for item in getattr(advice, part.name)] for part in fields(Advice)))

@@ -1,41 +1,34 @@
 """Advice before a run: on the bench's own settings, and from the procedures."""
 
 import math
+from dataclasses import replace
 
 from campaign.bench.stream import inputs_of
 from campaign.plan.model import Plan
 from campaign.plan.tests import MAX_ORDER
-from campaign.plugins import load_plugin
-from campaign.procedure import Advice
+from campaign.procedure import Advice, procedures_advice
 from campaign.wording import figure
 
 
 def advice_for(plan: Plan) -> Advice:
-    advisers = dict.fromkeys(load_plugin("procedures", run.test.procedure).advise for run in plan.runs)
-    given: list[Advice] = [advise(plan) for advise in advisers if advise]
-    remarks = _bench_remarks(plan) if plan.digitizer else []
-    return Advice(
-        [table for advice in given for table in advice.tables],
-        [*remarks, *(remark for advice in given for remark in advice.remarks)],
-    )
+    given = procedures_advice(plan)
+    return replace(given, objections=[*(_bench_objections(plan) if plan.digitizer else []), *given.objections])
 
 
-def _bench_remarks(plan: Plan) -> list[str]:
+def _bench_objections(plan: Plan) -> list[str]:
     assert plan.digitizer is not None
     limits, remarks = plan.limits, []
     if (plan.equipment or plan.generator) and not any(value for _, value in limits):
         remarks.append("The plan sets no [limits], so nothing trips the run to the safe state.")
     if not (limits.min_voltage or 0) < plan.site.voltage < (limits.max_voltage or math.inf):
         remarks.append("site.voltage lies outside the [limits], so the run will trip at once. State both the same way.")
-    needs = {
-        "voltage": (limits.max_voltage or 1.1 * plan.site.voltage) / math.sqrt(plan.phase_count),
-        "current": limits.max_current or 0,
-    }
+    most = {"voltage": limits.max_voltage or 1.1 * plan.site.voltage, "current": limits.max_current or 0}
     for item, channel, scale in zip(inputs_of(plan), plan.channels.values(), plan.wiring.scales, strict=True):
-        if item.peak * abs(scale) < math.sqrt(2) * needs[channel.quantity]:
+        needed = plan.at_probe(channel, most[channel.quantity])
+        if item.peak * abs(scale) < math.sqrt(2) * needed:
             remarks.append(
                 f"{item.name} clips at {figure(item.peak * abs(scale))} {channel.unit}, below the peak of "
-                f"{figure(needs[channel.quantity])} {channel.unit} rms that it should show. Raise its range."
+                f"{figure(needed)} {channel.unit} rms that it should show. Raise its range."
             )
     highest = max(max(run.test.orders or [MAX_ORDER]) for run in plan.runs)
     if plan.digitizer.sample_rate < 2.2 * highest * plan.site.frequency:

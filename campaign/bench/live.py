@@ -136,7 +136,7 @@ class LiveBench:
             writer.append(samples)
             self._watch(stream, block.samples, block.continues)
             if observe:
-                primary = samples * calibration.factors[:, None]
+                primary = calibration.primary(samples, rate)
                 text = observe(Waveform(primary, rate, offset + count / rate, block.continues, calibration))
                 self._status.running_values = text or self._status.running_values
             count += samples.shape[1]

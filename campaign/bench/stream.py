@@ -30,11 +30,16 @@ def inputs_of(plan: Plan) -> list[Input]:
     """Only a simulated plan may leave out terminals and ranges; it gets ample ones."""
     rating = plan.site.rated_power or (100 * plan.site.voltage if plan.site.voltage > 1000 else 20_000)
     ample = {
-        "voltage": 2 * math.sqrt(2) * plan.phase_voltage,
+        "voltage": 2 * math.sqrt(2) * plan.site.voltage,
         "current": 5 * rating / plan.phase_voltage / plan.phase_count,
     }
     return [
-        Input(name, channel.input or name, channel.input_unit, channel.range or ample[channel.quantity] / abs(scale))
+        Input(
+            name,
+            channel.input or name,
+            channel.input_unit,
+            channel.range or plan.at_probe(channel, ample[channel.quantity]) / abs(scale),
+        )
         for (name, channel), scale in zip(plan.channels.items(), plan.wiring.scales.tolist(), strict=True)
     ]
 

@@ -9,7 +9,7 @@ from campaign.bench.status import Terminal
 from campaign.bench.stream import Stream
 from campaign.bench.watch import TripError
 from campaign.evaluation.waveform import Calibration
-from campaign.evaluation.wiring_faults import clamp_fault, voltage_warnings
+from campaign.evaluation.wiring_faults import clamp_fault, wiring_warnings
 from campaign.exhibits import Table
 from campaign.plan.model import Plan
 from campaign.wording import with_prefix
@@ -39,7 +39,7 @@ def check_wiring(plan: Plan, terminal: Terminal, *, simulate: bool) -> tuple[Tab
 
     wiring, calibration = plan.wiring, Calibration(plan.wiring, stream.columns)
     used = np.abs(samples).max(axis=1) / [column.peak for column in stream.columns]
-    primary = samples * calibration.factors[:, None]
+    primary = calibration.primary(samples, stream.sample_rate)
     phasors = harmonic_phasors(
         primary[[wiring.reference, *range(len(primary))]], stream.sample_rate, plan.site.frequency
     )
@@ -49,9 +49,9 @@ def check_wiring(plan: Plan, terminal: Terminal, *, simulate: bool) -> tuple[Tab
     ]
     if phasors.flags.any():
         faults.append(f"The voltage is not a steady {plan.site.frequency} Hz: its windows would be left out.")
-    faults += voltage_warnings(fundamentals, plan)
+    faults += wiring_warnings(fundamentals, plan)
     for place in ("pcc", *wiring.feeders):
-        if all(used[wiring.current(phase, place)] > IDLE for phase in wiring.metered(place)):
+        if all(used[wiring.sources(wiring.current(phase, place))].min() > IDLE for phase in wiring.metered(place)):
             faults += filter(None, [clamp_fault(fundamentals, wiring, place)])
     terminal.say(f"{stream.sample_rate:g} S/s, mains at {phasors.frequency.mean():.2f} Hz. {stream.watch.meter or ''}")
     return _readings(plan, primary, fundamentals, used), faults
@@ -70,21 +70,19 @@ def _listen(stream: Stream, connection: Connection) -> RealArray:
 
 
 def _readings(plan: Plan, primary: RealArray, fundamentals: ComplexArray, used: RealArray) -> Table:
-    rows = []
-    for row, (name, channel) in enumerate(plan.channels.items()):
-        power = (
-            (fundamentals[plan.wiring.voltage(channel.phase)] * fundamentals[row].conj()).real if channel.towards else 0
-        )
-        flow = (
-            f"{with_prefix(abs(power), 'W')} to the {'utility' if power > 0 else 'customer'}" if channel.towards else ""
-        )
+    wiring, rows = plan.wiring, []
+    for row, (quantity, at, phase) in enumerate(wiring.places):
+        flow = ""
+        if quantity == "current" and phase in wiring.phases and row == wiring.current(phase, at):
+            power = (fundamentals[wiring.voltage(phase)] * fundamentals[row].conj()).real
+            flow = f"{with_prefix(abs(power), 'W')} to the {'utility' if power > 0 else 'customer'}"
         rows.append(
             [
-                name,
-                with_prefix(float(np.sqrt(np.mean(primary[row] ** 2))), channel.unit),
+                wiring.label(row),
+                with_prefix(float(np.sqrt(np.mean(primary[row] ** 2))), "V" if quantity == "voltage" else "A"),
                 f"{np.angle(fundamentals[row], deg=True):.0f}°",
-                f"{100 * used[row]:.0f} %",
-                flow if used[row] > IDLE else "no signal",
+                f"{100 * used[row]:.0f} %" if row < len(used) else "",
+                flow if used[wiring.sources(row)].max() > IDLE else "no signal",
             ]
         )
     caption = "Check that the power flows the way you expect: if all clamps are reversed, only you can tell."

@@ -23,12 +23,22 @@ MOST_WARNINGS = 6
 
 
 def run_plan(path: Path, out: Path, options: "Options") -> None:
+    from campaign.bench.advice import advice_for
     from campaign.bench.runner import measure_campaign
 
     plan = open_plan(path)
+    for objection in advice_for(plan).objections:
+        console().print(f"Warning: {objection}", style="yellow", soft_wrap=True)
     with LiveTerminal() as terminal:
         measure_campaign(plan, out, options, terminal)
     _evaluate(load_plan(out / PLAN) if options.resume else plan, out)
+
+
+def safe_bench(path: Path, *, simulate: bool) -> None:
+    from campaign.bench.runner import make_safe
+
+    with LiveTerminal() as terminal:
+        make_safe(load_plan(path), terminal, simulate=simulate)
 
 
 def import_plan(path: Path, out: Path) -> None:

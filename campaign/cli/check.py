@@ -41,7 +41,7 @@ def check_plan(path: Path, *, wiring: bool, simulate: bool) -> None:
     advice = advice_for(plan)
     for table in advice.tables:
         screen.print(rich_table(table))
-    for remark in advice.remarks:
+    for remark in (*advice.objections, *advice.remarks):
         screen.print(f"Advice: {remark}", style="yellow", soft_wrap=True)
     if wiring:
         _check_wiring(plan, simulate)

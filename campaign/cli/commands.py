@@ -148,12 +148,9 @@ def verify(folder: FolderPath) -> None:
 @app.command()
 def safe(plan: PlanPath, simulate: Simulate = False) -> None:
     """Bring the bench to its safe state."""
-    from campaign.bench.runner import make_safe
-    from campaign.cli.terminal import LiveTerminal
-    from campaign.plan.loading import load_plan
+    from campaign.cli.campaigns import safe_bench
 
-    with LiveTerminal() as terminal:
-        make_safe(load_plan(plan), terminal, simulate=simulate)
+    safe_bench(plan, simulate=simulate)
 
 
 @app.command()

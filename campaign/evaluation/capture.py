@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from campaign.analysis.arrays import RealArray
 from campaign.analysis.spectrum.grouping import harmonics_alone
 from campaign.analysis.spectrum.phasors import referred
 from campaign.analysis.spectrum.quality import Flag, voltage_events
@@ -105,7 +106,8 @@ class Capture:
     def _waveforms(self, length: int) -> Iterator[Waveform]:
         rate, factors = self.header.sample_rate, self.calibration.factors[:, None]
         for stretch in self.stored.stretches:
-            stream = SampleStream(read_samples(record, self._columns) for record in stretch.records)
+            blocks = (read_samples(record, self._columns) for record in stretch.records)
+            stream = SampleStream(self.calibration.blocks_with_derived(blocks, rate))
             for first in range(0, stretch.count, length):
                 stream.release(first)
                 samples = stream.read(first, first + length) * factors
@@ -117,7 +119,16 @@ class Capture:
             for table in map(read_phasors, stretch.records):
                 time, flags = stretch.offset + table.time, np.zeros(len(table.time), int)
                 stored = Windows(table.values[:, rows], table.noise[:, rows], time, table.frequency, flags)
-                yield self._calibrated(stored), 0, False
+                yield self._calibrated(self._with_derived(stored)), 0, False
+
+    def _with_derived(self, table: Windows) -> Windows:
+        if not self._plan.wiring.derived:
+            return table
+        sums = self.calibration.derivation(table.frequency.mean() * np.arange(table.max_order + 1))
+        # A hole in one channel must not spread to the rows that do not use it.
+        values = np.where(sums != 0, sums * table.values[:, None], 0).sum(axis=2)
+        noise = np.linalg.norm(np.where(sums != 0, sums * table.noise[:, None], 0), axis=2)
+        return replace(table, values=np.hstack([table.values, values]), noise=np.hstack([table.noise, noise]))
 
     def _extracted(self, groups: bool) -> Iterator[tuple[Windows, int, bool]]:
         wiring, rate, nominal = self._plan.wiring, self.header.sample_rate, self._plan.site.frequency
@@ -126,11 +137,12 @@ class Capture:
                 f"{self._place} has {rate:g} samples per second, but harmonics need {MIN_SAMPLES_PER_CYCLE * nominal} "
                 "or more. Check its sample rate."
             )
-        peaks = tuple(column.peak for column in self.calibration.columns)
-        setup = Setup(float(rate), float(nominal), MAX_ORDER, wiring.reference, peaks, groups)
-        voltages = [wiring.voltage(phase) for phase in wiring.phases]
+        peaks = tuple(column.peak for column in self.calibration.columns) + (None,) * len(wiring.derived)
+        setup = Setup(float(rate), float(nominal), MAX_ORDER, wiring.tracked, peaks, groups)
+        voltages = sorted({row for phase in wiring.phases for row in wiring.sources(wiring.voltage(phase))})
         history = np.empty((0, len(voltages), 3))
-        for extract in self._extractor.extracts(self.stored, setup, self._columns):
+        calibration = self.calibration if wiring.derived else None
+        for extract in self._extractor.extracts(self.stored, setup, self._columns, calibration):
             levels = extract.levels[:, voltages] * np.abs(self.calibration.factors[voltages, None])
             live = extract.windows.flags & Flag.LOST_SYNCHRONISATION == 0
             history = np.concatenate([history[-_REMEMBERED_WINDOWS:], levels[live]])
@@ -145,12 +157,19 @@ class Capture:
             values=referred(stored.values * gain, calibration.wiring.reference),
             noise=stored.noise * np.abs(gain),
             groups=stored.groups and stored.groups.scaled(frequency, lambda at: np.abs(calibration.gain(at))),
-            step=None if stored.step is None else stored.step * np.abs(calibration.factors),
+            step=None if stored.step is None else self._steps(stored.step),
         )
+
+    def _steps(self, stored: RealArray) -> RealArray:
+        """A derived row shows no steps, but carries its channels' errors."""
+        steps, count = stored * np.abs(self.calibration.factors), len(self._columns)
+        for row, derived in enumerate(self._plan.wiring.derived, count):
+            steps[:, row] = np.linalg.norm(steps[:, :count] * derived.weights, axis=1)
+        return np.asarray(steps)
 
     @cached_property
     def _columns(self) -> tuple[int, ...]:
-        """For each row of the plan's wiring, its stored column."""
+        """For each channel of the plan, its stored column."""
         stored = [column.name for column in self.header.columns]
         for name in self._plan.wiring.names:
             if name not in stored:

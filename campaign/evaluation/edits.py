@@ -10,7 +10,7 @@ from campaign.store.catalogue import Catalogue
 from campaign.store.folder import plan_hash
 from campaign.store.records import open_record
 
-READ_AT_IMPORT = ("file", "sample_rate", "start", "end", "read", "table")
+READ_AT_IMPORT = ("file", "again", "sample_rate", "start", "end", "read", "table")
 
 
 def require_same_recordings(plan: Plan, catalogue: Catalogue) -> None:
@@ -31,6 +31,7 @@ def _import_keys(text: str) -> dict[str, dict[str, Any]]:
     found = {}
     for test in tomllib.loads(text)["tests"]:
         name = test.get("name", test["procedure"])
+        found[f"test '{name}'"] = {key: test.get(key) for key in ("file", "sample_rate")}
         for state in test.get("states", ()):
             found[f"test '{name}', state '{state['name']}'"] = {key: state.get(key) for key in READ_AT_IMPORT}
         for point in test.get("sweep", {}).get("points", ()):

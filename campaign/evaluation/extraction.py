@@ -15,6 +15,7 @@ from campaign.analysis.spectrum.grouping import Groups
 from campaign.analysis.spectrum.spectra import Setup, next_lead
 from campaign.evaluation.cache import Arrays, Cache
 from campaign.evaluation.tasks import CountCycles, ExtractWindows, FitShortStretch, Piece, Task
+from campaign.evaluation.waveform import Calibration
 from campaign.evaluation.windows import Windows
 from campaign.evaluation.workers import Cluster, Pool, ThisProcess, Workers, core_count
 from campaign.store.capture import StoredCapture, Stretch
@@ -50,6 +51,7 @@ class _Pieces:
     stretches: tuple[Stretch, ...]
     setup: Setup
     columns: tuple[int, ...]
+    calibration: Calibration | None
 
     def __iter__(self) -> Iterator[tuple[Stretch, Piece]]:
         for stretch in self.stretches:
@@ -61,7 +63,7 @@ class _Pieces:
                 records = stretch.records[bisect_right(starts, first) - 1 : bisect_left(starts, stop)]
                 # A worker on another machine has another working directory.
                 located = tuple(replace(record, path=record.path.absolute()) for record in records)
-                yield stretch, Piece(self.setup, self.columns, spans, located)
+                yield stretch, Piece(self.setup, self.columns, spans, located, self.calibration)
 
 
 class Extractor:
@@ -95,9 +97,11 @@ class Extractor:
         self._workers.close()
         self._workers = ThisProcess()
 
-    def extracts(self, stored: StoredCapture, setup: Setup, columns: tuple[int, ...]) -> Iterator[Extract]:
+    def extracts(
+        self, stored: StoredCapture, setup: Setup, columns: tuple[int, ...], calibration: Calibration | None = None
+    ) -> Iterator[Extract]:
         """In order of time. Stretches shorter than a window count only if the capture has no window at all."""
-        pieces = _Pieces(stored.stretches, setup, columns)
+        pieces = _Pieces(stored.stretches, setup, columns, calibration)
         values = len(columns) * sum(stretch.count for stretch in stored.stretches)
         large = any(islice(pieces, 1, 2)) and (values >= POOL_VALUES or self._wanted is not None)
         found = False

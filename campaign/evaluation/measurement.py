@@ -20,7 +20,7 @@ class Measurement:
     """Another run's evaluation by its name; None if it has none."""
 
     def visits(self, state: State) -> tuple[Capture, ...]:
-        """A live run visits State I twice; an import once."""
+        """In the order they were taken."""
         return tuple(capture for capture in self.captures if capture.header.state == state.name)
 
     def orders(self, highest: int) -> tuple[int, ...]:

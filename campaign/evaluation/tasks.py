@@ -1,7 +1,7 @@
 """The work on waveforms, in pieces that any process can do and the cache can keep."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -17,6 +17,7 @@ from campaign.analysis.spectrum.short_record import TooShortError, fit_short_rec
 from campaign.analysis.spectrum.spectra import Setup, Spectra, span_advances, span_spectra
 from campaign.errors import CampaignError
 from campaign.evaluation.cache import Arrays
+from campaign.evaluation.waveform import Calibration
 from campaign.store.capture import Record
 from campaign.store.records import peek_channel, read_samples, record_stamp
 from campaign.version import __version__
@@ -34,17 +35,22 @@ class Piece:
     """The stored channels that are analysed."""
     spans: range
     records: tuple[Record, ...]
+    calibration: Calibration | None = None
+    """Only if the wiring derives rows. Otherwise no result depends on the plan's calibration."""
 
     def samples(self) -> SampleStream:
-        return self._stream(lambda record, part: read_samples(record, self.columns, part))
+        blocks = self._blocks(lambda record, part: read_samples(record, self.columns, part))
+        if self.calibration:
+            blocks = self.calibration.blocks_with_derived(blocks, self.setup.sample_rate)
+        return SampleStream(blocks, self.setup.samples_for(self.spans)[0])
 
     def reference(self) -> SampleStream:
-        return self._stream(lambda record, part: peek_channel(record, self.columns[self.setup.reference], part))
+        blocks = self._blocks(lambda record, part: peek_channel(record, self.columns[self.setup.reference], part))
+        return SampleStream(blocks, self.setup.samples_for(self.spans)[0])
 
-    def _stream(self, read: Callable[[Record, slice], RealArray]) -> SampleStream:
+    def _blocks(self, read: Callable[[Record, slice], RealArray]) -> Iterator[RealArray]:
         first, stop = self.setup.samples_for(self.spans)
-        blocks = (read(record, slice(max(0, first - record.first), stop - record.first)) for record in self.records)
-        return SampleStream(blocks, first)
+        return (read(record, slice(max(0, first - record.first), stop - record.first)) for record in self.records)
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,7 @@ class Task:
         records = [(record.sha256, record.first, record.count, record_stamp(record)) for record in piece.records]
         extras = {name: value for name, value in vars(self).items() if name != "piece"}
         facts = (__version__, REVISION, type(self).__name__, piece.setup, piece.columns, piece.spans, records, extras)
-        return hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
+        return hashlib.sha256(repr((*facts, piece.calibration)).encode()).hexdigest()[:32]
 
     def run(self, version: str = __version__) -> Arrays:
         if version != __version__:

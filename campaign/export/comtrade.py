@@ -18,7 +18,7 @@ from campaign.version import __version__
 
 MAX_FILE_BYTES = 1 << 30
 """Many viewers load a record whole, so a longer capture goes on in a further file."""
-_PHASES = {"L1": "A", "L2": "B", "L3": "C"}
+_PHASE_LETTERS = str.maketrans("123", "ABC")
 
 
 def write_waveforms(plan: Plan, catalogue: Catalogue, folder: Path) -> list[Path]:
@@ -76,10 +76,10 @@ def _configuration(plan: Plan, header: Header, offset: float, count: int, larges
     for row, (name, channel) in enumerate(plan.channels.items()):
         circuit = _field(channel.at)[:44] + (f" towards {channel.towards}" if channel.towards else "")
         skew = 0.0 - 1e6 * (channel.delay + columns[row].delay)
+        phase = channel.phase.lstrip("L").translate(_PHASE_LETTERS)
         limit = 1.001 * largest[row] or 1
         yield (
-            f"{row + 1},{_field(name)},{_PHASES[channel.phase]},{circuit},{channel.unit},1,0,{skew:.9g},"
-            f"{-limit:.6g},{limit:.6g},1,1,P"
+            f"{row + 1},{_field(name)},{phase},{circuit},{channel.unit},1,0,{skew:.9g},{-limit:.6g},{limit:.6g},1,1,P"
         )
     start = f"{(header.started + timedelta(seconds=offset)).astimezone(UTC):%d/%m/%Y,%H:%M:%S.%f}"
     yield from (f"{plan.site.frequency}", "1", f"{header.sample_rate:.12g},{count}", start, start, "FLOAT32")

@@ -1,8 +1,10 @@
 """Measuring channels and the transducers in front of them."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -10,9 +12,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from campaign.analysis.arrays import ComplexArray, RealArray
+from campaign.plan.referral import PCC, PHASES, Connection, Derived, Place, derived_rows
 from drivers.settings import Name, NonNegative, Number, Positive, Settings
 
-PCC = "pcc"
+__all__ = ["INJECTOR", "PCC", "Accuracy", "Channel", "Side", "Transducer", "Wiring"]
+
 INJECTOR = "injector"
 Side = Literal["utility", "customer"]
 
@@ -63,7 +67,8 @@ class Transducer(Settings):
 class Channel(Settings):
     quantity: Literal["voltage", "current"]
     at: Name
-    phase: Literal["L1", "L2", "L3"]
+    phase: Literal["L1", "L2", "L3", "N", "L12", "L23", "L31", "L21", "L32", "L13"]
+    """A pair, such as L12, is the voltage of L1 against L2."""
     towards: Side | None = None
     scale: Number = 1.0
     transducer: Name | None = None
@@ -80,6 +85,8 @@ class Channel(Settings):
             raise ValueError("a current needs 'towards', the way its positive values flow. Allowed: utility, customer")
         if self.quantity == "voltage" and self.towards is not None:
             raise ValueError("'towards' applies to currents only")
+        if self.quantity == "current" and self.is_line_to_line:
+            raise ValueError("a current flows in one conductor, so its 'phase' is L1, L2, L3 or N")
         if self.scale == 0:
             raise ValueError("'scale' must not be 0")
         return self
@@ -88,14 +95,48 @@ class Channel(Settings):
     def unit(self) -> str:
         return "V" if self.quantity == "voltage" else "A"
 
+    @property
+    def is_line_to_line(self) -> bool:
+        return len(self.phase) == 3
+
 
 @dataclass(frozen=True)
 class Wiring:
-    """Which row of a measurement holds which quantity. Rows follow the plan's channels."""
+    """Which row of a measurement holds which quantity. The plan's channels come first, as they were measured.
+
+    Rows derived from them follow, where the PCC's line-to-neutral voltages and line currents are not among them.
+    """
 
     channels: Mapping[str, Channel]
     transducers: tuple[Transducer, ...]
-    """One per row; an ideal one where the plan names none."""
+    """One per channel; an ideal one where the plan names none."""
+    connection: Connection = field(default_factory=Connection)
+
+    @cached_property
+    def derived(self) -> tuple[Derived, ...]:
+        return derived_rows([(c.quantity, c.at, c.phase) for c in self.channels.values()], self.connection)
+
+    @cached_property
+    def places(self) -> tuple[Place, ...]:
+        """Of every row."""
+        return (*((c.quantity, c.at, c.phase) for c in self.channels.values()), *(row.place for row in self.derived))
+
+    def sources(self, row: int) -> list[int]:
+        """The channels that a row is made of."""
+        is_derived = row >= len(self.channels)
+        return np.flatnonzero(self.derived[row - len(self.channels)].weights).tolist() if is_derived else [row]
+
+    def label(self, row: int) -> str:
+        quantity, at, phase = self.places[row]
+        names = [self.names[source] for source in self.sources(row)]
+        return names[0] if row < len(self.channels) else f"the {phase} {quantity} at {at} (from {', '.join(names)})"
+
+    def accuracy(self, row: int) -> Accuracy:
+        """Of a derived row, its channels' worst, with a margin since a difference magnifies their errors."""
+        limits = [self.transducers[source].accuracy or Accuracy() for source in self.sources(row)]
+        margin = 1 if len(limits) == 1 else math.sqrt(2)
+        gain, phase = margin * max(limit.gain for limit in limits), margin * max(limit.phase for limit in limits)
+        return Accuracy.model_construct(gain=gain, phase=phase)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -104,7 +145,7 @@ class Wiring:
     @property
     def phases(self) -> tuple[str, ...]:
         """The phases whose PCC voltage is measured."""
-        return tuple(phase for phase in ("L1", "L2", "L3") if self._row("voltage", PCC, phase) is not None)
+        return tuple(phase for phase in PHASES if self._row("voltage", PCC, phase) is not None)
 
     @property
     def feeders(self) -> tuple[str, ...]:
@@ -113,8 +154,13 @@ class Wiring:
 
     @property
     def reference(self) -> int:
-        """The row of the voltage that windows follow and angles refer to."""
+        """The row of the voltage that angles refer to."""
         return self.voltage(self.phases[0])
+
+    @property
+    def tracked(self) -> int:
+        """The voltage channel that windows follow."""
+        return self.sources(self.reference)[0]
 
     def voltage(self, phase: str) -> int:
         return self._existing_row("voltage", PCC, phase)
@@ -128,18 +174,18 @@ class Wiring:
 
     @property
     def scales(self) -> RealArray:
-        """Per row, the factor from stored to primary values, counted the way the channel's `towards` says."""
+        """Per channel, the factor from stored to primary values, counted the way the channel's `towards` says."""
         pairs = zip(self.channels.values(), self.transducers, strict=True)
         return np.array([c.scale * t.ratio * (-1 if t.polarity == "reversed" else 1) for c, t in pairs])
 
     @property
     def signs(self) -> RealArray:
-        """Per row, the sign that makes a current flow towards the utility."""
+        """Per channel, the sign that makes a current flow towards the utility."""
         return np.array([-1.0 if channel.towards == "customer" else 1.0 for channel in self.channels.values()])
 
     def _row(self, quantity: str, at: str, phase: str) -> int | None:
-        places = ((channel.quantity, channel.at, channel.phase) for channel in self.channels.values())
-        return next((row for row, place in enumerate(places) if place == (quantity, at, phase)), None)
+        """Behind a transformer, the derived row stands for the PCC, and the channel for the probes."""
+        return max((row for row, place in enumerate(self.places) if place == (quantity, at, phase)), default=None)
 
     def _existing_row(self, quantity: str, at: str, phase: str) -> int:
         row = self._row(quantity, at, phase)

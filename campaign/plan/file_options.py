@@ -6,6 +6,9 @@ from pydantic import Field, field_validator, model_validator
 
 from drivers.settings import Count, Name, Positive, Settings
 
+Files = Annotated[str, Field(min_length=1)]
+"""Where one recording lies, relative to the plan."""
+
 
 class ReadOptions(Settings):
     """Overrides that settle an ambiguous file. What is left out is recognised from the file."""

@@ -10,6 +10,7 @@ from campaign.errors import InputError
 from campaign.plan.channels import PCC
 from campaign.plan.model import Plan, PlanFile
 from campaign.plan.problems import Problems
+from campaign.plan.referral import NEUTRAL
 from campaign.plan.runs import expand_tests
 
 MAX_PLAN_BYTES = 1_000_000
@@ -29,6 +30,8 @@ def load_plan(path: Path) -> Plan:
 
     sections = {name: value for name, value in table if name != "tests"}
     plan = Plan(path=path, text=text, runs=tuple(run for _, run in runs), **sections)
+    _check_wiring(plan, problems)
+    problems.raise_any()
     for key, run in runs:
         with problems.at(key):
             run.test.check(plan)
@@ -90,14 +93,23 @@ def _check_channels(table: PlanFile, problems: Problems) -> None:
             problems.add(f"channels.{name}.at", f"write '{PCC}' in lower case; any other name is a feeder's")
         if channel.transducer:
             problems.require(f"channels.{name}.transducer", channel.transducer, table.transducers, "transducer")
-    voltages = {phase for quantity, at, phase in seen if (quantity, at) == ("voltage", PCC)}
+    voltages = {phase for quantity, at, phase in seen if (quantity, at) == ("voltage", PCC) and phase != NEUTRAL}
     if not voltages:
         problems.add("channels", f'one channel must be a voltage with at = "{PCC}": windows and angles follow it')
     if table.site.phases == 1 and len(voltages) > 1:
         problems.add("site.phases", "is 1, but the voltages of several phases are measured")
-    for (quantity, _, phase), name in seen.items():
-        if voltages and quantity == "current" and phase not in voltages:
-            problems.add(f"channels.{name}.phase", f"no PCC voltage is measured on {phase}")
+    if table.site.phases == 2 and "L3" in voltages:
+        problems.add("site.phases", "is 2, which is split phase and has L1 and L2 only")
+
+
+def _check_wiring(plan: Plan, problems: Problems) -> None:
+    if plan.site.wires not in (None, max(plan.phase_count, 2), plan.phase_count + 1):
+        problems.add("site.wires", f"does not go with site.phases = {plan.phase_count}")
+    with problems.at("channels"):
+        phases = plan.wiring.phases
+        for name, channel in plan.channels.items():
+            if channel.quantity == "current" and channel.phase not in (*phases, NEUTRAL):
+                problems.add(f"channels.{name}.phase", f"no PCC voltage is measured on {channel.phase}")
 
 
 def _check_contacts(table: PlanFile, problems: Problems) -> None:

@@ -11,8 +11,10 @@ from pydantic import Field
 from campaign.plan.channels import Channel, Transducer, Wiring
 from campaign.plan.equipment import Contacts, Equipment, Interlock
 from campaign.plan.instruments import DigitizerEntry, InstrumentEntry, SwitchEntry
+from campaign.plan.referral import NEUTRAL, PCC, Connection
 from campaign.plan.site import Cover, Limits, Site
 from campaign.plan.tests import SweepPoint, Test
+from campaign.plan.transformer import Transformer
 from drivers.settings import Name, Settings
 from drivers.simulated.network import Network
 
@@ -27,6 +29,7 @@ class PlanFile(Settings):
     cover: Cover = Field(default_factory=Cover)
     channels: Annotated[dict[Name, Channel], Field(min_length=1)]
     transducers: dict[Name, Transducer] = Field(default_factory=dict)
+    transformer: Transformer | None = None
     digitizer: DigitizerEntry | None = None
     switches: dict[Name, SwitchEntry] = Field(default_factory=dict)
     generator: InstrumentEntry | None = None
@@ -66,20 +69,42 @@ class Plan:
     limits: Limits
     simulation: Network | None
     runs: tuple[Run, ...]
+    transformer: Transformer | None = None
 
     @cached_property
     def wiring(self) -> Wiring:
         named = [channel.transducer for channel in self.channels.values()]
-        return Wiring(self.channels, tuple(self.transducers[name] if name else Transducer() for name in named))
+        transducers = tuple(self.transducers[name] if name else Transducer() for name in named)
+        site, phases = self.site, self.phase_count
+        leakage = self.transformer.leakage(self.phase_voltage, phases) if self.transformer else 0j
+        without_neutral = site.wires == phases if site.wires else all(len(phase) == 3 for phase in self._voltage_phases)
+        connection = Connection(phases, without_neutral, site.frequency, site.voltage, self.transformer, leakage)
+        return Wiring(self.channels, transducers, connection)
+
+    @property
+    def _voltage_phases(self) -> list[str]:
+        voltages = (c for c in self.channels.values() if (c.quantity, c.at) == ("voltage", PCC))
+        return [channel.phase for channel in voltages if channel.phase != NEUTRAL]
 
     @property
     def phase_count(self) -> int:
-        return self.site.phases or (1 if len(self.wiring.phases) == 1 else 3)
+        return self.site.phases or (1 if self._voltage_phases in (["L1"], ["L2"], ["L3"]) else 3)
+
+    @property
+    def line_factor(self) -> float:
+        """A voltage stated like `site.voltage`, over that from line to neutral."""
+        return math.sqrt(3) if self.phase_count == 3 else self.phase_count
 
     @property
     def phase_voltage(self) -> float:
         """Nominal, line to neutral."""
-        return self.site.voltage / math.sqrt(self.phase_count)
+        return self.site.voltage / self.line_factor
+
+    def at_probe(self, channel: Channel, value: float) -> float:
+        """What a channel shows at a PCC current, or at a PCC voltage that is stated like `site.voltage`."""
+        if channel.quantity == "current":
+            return value * self.wiring.connection.ratio
+        return value / self.wiring.connection.ratio / (1 if channel.is_line_to_line else self.line_factor)
 
     def contacts(self, positions: dict[str, str]) -> Contacts:
         """Every contact's position when the named equipment is set so and the rest is safe."""

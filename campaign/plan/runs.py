@@ -77,7 +77,8 @@ def _complete(test: Test, point: SweepPoint | None, equipment: Mapping[str, Equi
                 "series": state.series or _only([position.series for position in positions]),
                 "parallel": state.parallel or _only([position.parallel for position in positions]),
                 "switched": state.switched or (sides.pop() if len(sides) == 1 else None),
-                "file": point.files.get(state.name, state.file) if point else state.file,
+                "file": point.files.get(state.name, state.file) if point else state.file or test.file,
+                "sample_rate": state.sample_rate or test.sample_rate,
             }
         )
 

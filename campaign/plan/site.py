@@ -11,9 +11,11 @@ from drivers.settings import Positive, Settings
 class Site(Settings):
     frequency: Literal[50, 60]
     voltage: Positive
-    """Nominal; line to line at a three-phase site."""
-    phases: Literal[1, 3] | None = None
-    """By default 1 if the voltage of only one phase is measured."""
+    """Nominal; line to line at a three-phase or split-phase site."""
+    phases: Literal[1, 2, 3] | None = None
+    """2 is split phase. By default 1 if the voltage of only one phase is measured, and else 3."""
+    wires: Literal[2, 3, 4] | None = None
+    """Conductors at the probes, a neutral included. By default there is one, unless all voltages are line to line."""
     name: str = ""
     short_circuit_power: Positive | None = None
     x_over_r: Positive = 10.0

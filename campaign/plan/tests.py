@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from campaign.plan.channels import Side
 from campaign.plan.element import Element
-from campaign.plan.file_options import ReadOptions, TableLayout
+from campaign.plan.file_options import Files, ReadOptions, TableLayout
 from drivers.settings import Count, Name, NonNegative, Number, Positive, Settings
 
 MAX_ORDER = 50
@@ -21,7 +21,9 @@ class State(Settings):
     parallel: Element | None = None
     switched: Side | None = None
     """These three say what differs from State I. On a live bench they follow from `set`."""
-    file: Annotated[str, Field(min_length=1)] | None = None
+    file: Files | None = None
+    again: Files | None = None
+    """The recording of a later visit to this state. It is read like `file`, but whole."""
     sample_rate: Positive | None = None
     start: NonNegative | None = None
     end: Positive | None = None
@@ -33,6 +35,8 @@ class State(Settings):
     def _starts_before_it_ends(self) -> Self:
         if self.start is not None and self.end is not None and self.start >= self.end:
             raise ValueError("'start' must lie before 'end'")
+        if self.again and not self.file:
+            raise ValueError("'again' names a later visit, so the state needs the 'file' of its first")
         return self
 
 
@@ -40,7 +44,7 @@ class SweepPoint(Settings):
     value: Number
     set: dict[Name, Name] = Field(default_factory=dict)
     """Positions that make this point. Without any, the operator is asked to set it."""
-    files: dict[Name, str] = Field(default_factory=dict)
+    files: dict[Name, Files] = Field(default_factory=dict)
     """For import: this point's recording, by state."""
 
 
@@ -75,6 +79,19 @@ class Test(Settings):
     """Positions that hold in all states."""
     states: Annotated[tuple[State, ...], Field(min_length=1)] = Field(default_factory=lambda: (State(name="normal"),))
     sweep: Sweep | None = None
+    file: Files | None = None
+    """One recording that holds all states, first reached in their order. Its switchings are found."""
+    sample_rate: Positive | None = None
+
+    @model_validator(mode="after")
+    def _names_each_recording_once(self) -> Self:
+        if self.file and (self.sweep or any(state.file or state.table for state in self.states)):
+            raise ValueError("a test's 'file' holds all its states, so it goes with no state's file, table or sweep")
+        if self.sample_rate and not self.file:
+            raise ValueError("'sample_rate' belongs beside the 'file' that it describes")
+        if self.sweep and any(state.again for state in self.states):
+            raise ValueError("'again' does not go with a sweep. Give each point a test of its own")
+        return self
 
     def check(self, plan: Any) -> None:
         """Raise a ValueError that names the key if the plan lacks what this procedure needs.

@@ -16,6 +16,7 @@ from campaign.recordings.mains import require_mains
 from campaign.recordings.recording import Recording, Segment
 from campaign.recordings.table import read_table
 from campaign.recordings.table_phasors import table_phasors
+from campaign.recordings.visits import find_visits
 from campaign.store.capture import Column, PhasorTable
 from campaign.store.folder import Folder
 from drivers.settings import choices
@@ -45,16 +46,16 @@ class _Source:
 
 
 def check_recordings(plan: Plan) -> list[str]:
-    """One line for each state that names a file. Raises what an import would raise."""
+    """One line for each visit of a state that names a file. Raises what an import would raise."""
     lines = []
     with _Library(plan) as library:
         for run in plan.runs:
-            for state in (state for state in run.test.states if state.file):
-                with library.source(run, state) as source:
-                    if isinstance(part := source.content, _Samples):
+            for state, source in library.visits(run):
+                if isinstance(part := source.content, _Samples):
+                    with _blamed_on(run, state):
                         for _ in part.recording.blocks(part.span, part.rows):
                             pass
-                    lines.append(f"{run.name}, {state.name}: {source.summary}")
+                lines.append(f"{run.name}, {state.name}: {source.summary}")
     return lines
 
 
@@ -65,9 +66,9 @@ def store_recordings(plan: Plan, folder: Folder, progress: Callable[[str], None]
     with _Library(plan) as library:
         for run in plan.runs:
             with folder.attempt(run.name):
-                for state in run.test.states:
-                    with library.source(run, state) as source:
-                        progress(f"{run.name}, {state.name}: {source.summary}")
+                for state, source in library.visits(run):
+                    progress(f"{run.name}, {state.name}: {source.summary}")
+                    with _blamed_on(run, state):
                         _store(source, state, plan, folder)
 
 
@@ -98,29 +99,55 @@ class _Library(ExitStack):
     def __init__(self, plan: Plan) -> None:
         super().__init__()
         self._plan = plan
-        states = [(run, state) for run in plan.runs for state in run.test.states if state.file and not state.table]
-        self._uses = Counter(self._key(run, state) for run, state in states)
+        self._uses = Counter(self._key(run, state) for run in plan.runs for state in _readings(run))
         self._open: dict[_Key, tuple[Recording, ExitStack]] = {}
 
-    @contextmanager
-    def source(self, run: Run, state: State) -> Iterator[_Source]:
-        try:
-            if state.table:
-                yield _table_source(_path(self._plan, run, state), state, state.table, self._plan)
-                return
+    def visits(self, run: Run) -> Iterator[tuple[State, _Source]]:
+        """In the order of time. A source can be read until the next is asked for."""
+        for state in _readings(run):
             key = self._key(run, state)
-            if key not in self._open:
-                stack = self.enter_context(ExitStack())
-                self._open[key] = stack.enter_context(open_recording(*key)), stack
-            yield _waveform_source(self._open[key][0], state, self._plan)
-        except InputError as error:
-            raise InputError(f"Test '{run.name}', state '{state.name}': {error}") from None
-        self._uses[key] -= 1
-        if not self._uses[key]:
-            self._open.pop(key)[1].close()
+            with _blamed_on(run, state):
+                found = self._visits_in(key, run, state)
+            yield from found
+            self._uses[key] -= 1
+            if not self._uses[key] and key in self._open:
+                self._open.pop(key)[1].close()
+
+    def _visits_in(self, key: _Key, run: Run, state: State) -> list[tuple[State, _Source]]:
+        plan, test = self._plan, run.test
+        if state.table:
+            return [(state, _table_source(key[0], state, state.table, plan))]
+        if key not in self._open:
+            stack = self.enter_context(ExitStack())
+            self._open[key] = stack.enter_context(open_recording(*key)), stack
+        recording = self._open[key][0]
+        whole = _waveform_source(recording, state, plan)
+        if not test.file or len(test.states) == 1:
+            return [(state, whole)]
+        assert isinstance(whole.content, _Samples)
+        rows = [whole.content.rows[plan.wiring.tracked], *whole.content.rows]
+        settle = test.settle if "settle" in test.model_fields_set else 0
+        found = find_visits(recording, whole.content.span, rows, plan.site.frequency, len(test.states), settle)
+        cuts = [(test.states[n], state.model_copy(update={"start": s.start, "end": s.end})) for n, s in found]
+        return [(visited, _waveform_source(recording, cut, plan)) for visited, cut in cuts]
 
     def _key(self, run: Run, state: State) -> _Key:
         return _path(self._plan, run, state), state.sample_rate, state.read
+
+
+def _readings(run: Run) -> list[State]:
+    """Each file that the test names, as a state that says how to read it."""
+    states = [state for state in run.test.states[: 1 if run.test.file else None] if state.file]
+    return states + [s.model_copy(update={"file": s.again, "start": None, "end": None}) for s in states if s.again]
+
+
+@contextmanager
+def _blamed_on(run: Run, state: State) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        which = "" if run.test.file else f", state '{state.name}'"
+        raise InputError(f"Test '{run.name}'{which}: {error}") from None
 
 
 def _path(plan: Plan, run: Run, state: State) -> Path:
@@ -141,7 +168,7 @@ def _waveform_source(recording: Recording, state: State, plan: Plan) -> _Source:
             )
     _check_units(plan, [recording.signals[row].unit for row in rows], recording.path)
     span = recording.span(state.start, state.end)
-    require_mains(recording, span, rows[plan.wiring.reference], plan.site.frequency)
+    require_mains(recording, span, rows[plan.wiring.tracked], plan.site.frequency)
     notes = list(recording.notes)
     if len(recording.segments) > 1 and state.start is None and state.end is None:
         notes.append(f"The sample rate changes; only the part from {span.start:.6g} to {span.end:.6g} s is used.")

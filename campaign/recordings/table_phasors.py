@@ -6,7 +6,7 @@ import numpy as np
 
 from campaign.analysis.arrays import RealArray
 from campaign.errors import InputError
-from campaign.plan.channels import Wiring
+from campaign.plan.channels import PCC, Wiring
 from campaign.plan.file_options import TableLayout
 from campaign.recordings.table import ANGLE, ANGLE_STEP, FUNDAMENTAL, MAGNITUDE, MAGNITUDE_STEP, Table
 from campaign.store.capture import PhasorTable
@@ -22,7 +22,7 @@ def table_phasors(table: Table, layout: TableLayout, wiring: Wiring, nominal: fl
     scale = _to_rms(numbers, layout, table)
     magnitude = numbers[..., MAGNITUDE] * scale
     angle = _cosine_angles(numbers[..., ANGLE], layout, wiring, table)
-    angle = angle - np.arange(angle.shape[2]) * angle[:, [wiring.reference], 1:2]
+    angle = angle - np.arange(angle.shape[2]) * angle[:, [wiring.tracked], 1:2]
     steps = np.hypot(
         _column_step(numbers[..., MAGNITUDE_STEP]) * scale, _angle_step(numbers, layout, wiring) * magnitude
     )
@@ -60,10 +60,11 @@ def _cosine_angles(listed: RealArray, layout: TableLayout, wiring: Wiring, table
         angle[:, :, 2:] += np.arange(2, angle.shape[2]) * angle[:, :, 1:2]
     if layout.relative_to == "same-order-voltage":
         for row, (name, channel) in enumerate(wiring.channels.items()):
-            if channel.quantity == "current" and channel.phase not in wiring.phases:
+            voltage = ("voltage", PCC, channel.phase)
+            if channel.quantity == "current" and voltage not in wiring.places[: len(wiring.channels)]:
                 raise InputError(f"{table.path}: '{name}' refers to the voltage of {channel.phase}. Add that channel.")
             if channel.quantity == "current":
-                angle[:, row] += angle[:, wiring.voltage(channel.phase)]
+                angle[:, row] += angle[:, wiring.places.index(voltage)]
     return np.asarray(angle - (np.pi / 2 if layout.convention == "sine" else 0))
 
 
@@ -71,7 +72,7 @@ def _angle_step(numbers: RealArray, layout: TableLayout, wiring: Wiring) -> Real
     """The rounding of a fundamental's angle turns order h by h times as much, unless that angle is 0 by definition."""
     steps = _column_step(numbers[..., ANGLE_STEP])
     of_first = np.where(numbers[:, :, 1:2, ANGLE] == 0, 0, steps[:, :, 1:2])
-    turning = of_first if layout.relative_to == "own-fundamental" else of_first[:, [wiring.reference]]
+    turning = of_first if layout.relative_to == "own-fundamental" else of_first[:, [wiring.tracked]]
     return np.asarray(np.hypot(steps, np.arange(steps.shape[2]) * turning))
 
 

@@ -16,14 +16,14 @@ MOST_CAPTURES = 16
 MOST_HASHES = 60
 ORIGINS = {"bench": "measured on the bench", "simulation": "simulated", "import": "imported recordings"}
 
+PHASE_WORDS = {1: "single", 2: "split", 3: "three"}
+
 
 def cover_facts(results: Results) -> dict[str, str]:
     plan, site = results.plan, results.plan.site
     captures = [capture for result in results.runs for capture in result.captures]
     origin = next((entry.get("origin") for entry in results.catalogue.history.of("opened")), None)
-    supply = (
-        f"{with_prefix(site.voltage, 'V')}, {site.frequency} Hz, {'single' if plan.phase_count == 1 else 'three'}-phase"
-    )
+    supply = f"{with_prefix(site.voltage, 'V')}, {site.frequency} Hz, {PHASE_WORDS[plan.phase_count]}-phase"
     facts = {
         "Site": ", ".join(filter(None, [site.name, supply])),
         "Unit": plan.cover.unit or "not stated",

@@ -1,6 +1,7 @@
 """From a campaign folder to its results.json and report.html."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from campaign.evaluation.evaluate import evaluate_campaign
 from campaign.evaluation.extraction import Extractor
 from campaign.evaluation.results import results_json
 from campaign.plan.model import Plan
+from campaign.procedure import procedures_advice
 from campaign.report.contents import Contents, contents_of
 from campaign.report.page import report_html
 from campaign.store.catalogue import Catalogue
@@ -22,6 +24,7 @@ def publish(
     plan: Plan, catalogue: Catalogue, extractor: Extractor, out: Path, announce: Callable[[str], None]
 ) -> Contents:
     results = evaluate_campaign(plan, catalogue, extractor, lambda name: announce(f"Evaluating {name}"))
+    results = replace(results, warnings=(*results.warnings, *procedures_advice(plan).objections))
     # Idle workers would hold their memory while the charts need theirs.
     extractor.release()
     announce("Writing the report")

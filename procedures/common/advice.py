@@ -43,12 +43,21 @@ def element_advice(plan: Plan) -> Advice:
     table = Table(
         f"Element over network, which should lie between {low:g} and {high:g}", ["Order", *sizes, "Best"], rows
     )
-    remarks = []
+    remarks: list[str] = []
+    objections: list[str] = []
+    used = [state.series or state.parallel for run in plan.runs for state in run.test.states]
     for name, (element, in_series) in elements.items():
+        faults = objections if element in used else remarks
         if outside := [order for order in orders if not low <= sizes[name][order] <= high]:
-            remarks.append(f"{name} is outside the range at {orders_text(outside)}.")
-        remarks += _effects(plan, name, element, in_series, orders)
-    return Advice([table], remarks)
+            (faults if outside == orders else remarks).append(
+                f"{name} is not {low:g} to {high:g} times the network's size at {orders_text(outside)}."
+            )
+        remarks += _resonances(plan, name, element, in_series, orders)
+        if change := _voltage_change(plan, element, in_series):
+            remarks.append(_change_text(name, change, in_series, orders))
+        else:
+            faults.append(f"{name} cannot carry the rated power: the voltage would collapse.")
+    return Advice([table], remarks, objections)
 
 
 def _elements(plan: Plan) -> dict[str, tuple[Element, bool]]:
@@ -82,7 +91,7 @@ def _size(plan: Plan, element: Element, in_series: bool, order: int) -> float:
     return max(abs(own / network), 1e-9)
 
 
-def _effects(plan: Plan, name: str, element: Element, in_series: bool, orders: list[int]) -> list[str]:
+def _resonances(plan: Plan, name: str, element: Element, in_series: bool, orders: list[int]) -> list[str]:
     remarks = []
     fine = np.arange(1.5, MAX_ORDER + 0.5, 0.1)
     own, network = np.array([_against_network(plan, element, in_series, order) for order in fine]).T
@@ -93,17 +102,17 @@ def _effects(plan: Plan, name: str, element: Element, in_series: bool, orders: l
             f"{name} resonates with the network near order {peak:.1f} ({peak * plan.site.frequency:.0f} Hz)"
             + (f", and amplifies {orders_text(near)}." if near else ", but amplifies none of the tested orders much.")
         )
-    change = _voltage_change(plan, element, in_series)
-    if change is None:
-        return [*remarks, f"{name} cannot carry the rated power: the voltage would collapse."]
+    return remarks
+
+
+def _change_text(name: str, change: complex, in_series: bool, orders: list[int]) -> str:
     delta = abs(math.degrees(cmath.phase(change)))
     turn = f", and turns it by δ = {delta:.1f}°, so h·δ is {orders[0] * delta:.0f}° to {orders[-1] * delta:.0f}°"
     caution = ": rely on the two-sided fit, not on the published ratio" if orders[-1] * delta > 5 else ""
-    remarks.append(
+    return (
         f"{name} changes the voltage by {100 * (abs(change) - 1):+.1f} %"
         f"{' at rated power' if in_series else ''}{turn + caution if delta >= 0.05 else ''}."
     )
-    return remarks
 
 
 def _voltage_change(plan: Plan, element: Element, in_series: bool) -> complex | None:

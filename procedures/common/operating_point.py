@@ -1,13 +1,12 @@
 """The fundamental's voltage and power in each state, and what they show of the wiring."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from campaign.evaluation.windows import Windows
-from campaign.evaluation.wiring_faults import clamp_fault, voltage_warnings
+from campaign.evaluation.wiring_faults import clamp_fault, wiring_warnings
 from campaign.plan.model import Plan
 from campaign.wording import with_prefix
 from procedures.common.ports import Visits, accuracy_warnings
@@ -51,7 +50,7 @@ def circumstances(states: Mapping[str, Visits], plan: Plan, *, steady: bool = Tr
     fault = clamp_fault(fundamentals, plan.wiring) if flowing else None
     warnings = [
         *filter(None, [fault]),
-        *voltage_warnings(fundamentals, plan),
+        *wiring_warnings(fundamentals, plan),
         *(moved_point_warnings(points, plan) if steady else []),
         *accuracy_warnings(plan.wiring),
     ]
@@ -63,7 +62,7 @@ def operating_point(windows: Windows, plan: Plan) -> OperatingPoint:
     voltages = windows.values[:, [wiring.voltage(phase) for phase in wiring.metered()], 1].astype(complex)
     currents = windows.values[:, [wiring.current(phase) for phase in wiring.metered()], 1].astype(complex)
     return OperatingPoint(
-        float(np.abs(voltages).mean()) * math.sqrt(plan.phase_count),
+        float(np.abs(voltages).mean()) * plan.line_factor,
         float(np.abs(currents).mean()),
         complex(np.sum(voltages * currents.conj(), axis=1).mean()),
         float(windows.frequency.mean()),

@@ -10,7 +10,7 @@ from campaign.analysis.attribution.thevenin import Port
 from campaign.analysis.uncertainty import complex_normal, drift, mean_draws, normal, spread, student, uniform
 from campaign.evaluation.measurement import Measurement
 from campaign.evaluation.windows import Windows
-from campaign.plan.channels import Accuracy, Wiring
+from campaign.plan.channels import Wiring
 from campaign.plan.model import Plan
 from campaign.plan.tests import State
 from campaign.wording import listing
@@ -46,7 +46,7 @@ def usable_visits(measurement: Measurement, state: State) -> list[Windows]:
 
 def transducer_errors(wiring: Wiring, row: int, orders: int, rng: np.random.Generator) -> ComplexArray:
     """Draws, shaped (draw, order), of the factor by which a channel is wrong. It is the same in all states."""
-    accuracy = wiring.transducers[row].accuracy or Accuracy()
+    accuracy = wiring.accuracy(row)
     gain, phase = accuracy.gain / 100 * uniform(rng, orders), np.radians(accuracy.phase) * uniform(rng, orders)
     return np.asarray((1 + gain) * np.exp(1j * phase))
 

@@ -78,14 +78,14 @@ def assess(measurement: Measurement, request: Request) -> Assessment:
     reference = _reference(plan, valid, rows, request.demand_current)
     bins = Bins.of(reference.power_of(valid, rows), reference.power, request.min_bin_count)
     tables = tabulate(valid, rows, bins, reference.current)
-    accuracies = [plan.wiring.transducers[row].accuracy for row in rows.wiring_rows]
+    accuracies = [plan.wiring.accuracy(row) for row in rows.wiring_rows]
     judge = Judge(
         observation=observation,
         basis=basis,
         levels=levels(valid, rows, impedances),
         end=valid.end,
         rows=rows,
-        gain_errors=[accuracy.gain / 100 if accuracy else 0.0 for accuracy in accuracies],
+        gain_errors=[accuracy.gain / 100 for accuracy in accuracies],
         noise=tables.noise if tables.noise.any() else _noise_of_single_lines(measurement, rows),
         orders=measurement.test.orders,
         demand_current=reference.current,

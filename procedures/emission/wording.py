@@ -7,7 +7,7 @@ import numpy as np
 
 from campaign.analysis.emission.aggregation import Intervals
 from campaign.analysis.spectrum.grouping import BAND_CENTRES
-from campaign.evaluation.wiring_faults import clamp_fault, voltage_warnings
+from campaign.evaluation.wiring_faults import clamp_fault, wiring_warnings
 from campaign.plan.model import Plan
 from campaign.plan.tests import MAX_ORDER
 from campaign.wording import counted, duration_text, figure, listing, orders_text, with_prefix
@@ -137,7 +137,7 @@ def _wiring(assessment: Assessment, valid: Intervals, plan: Plan) -> Iterator[st
         )
     fundamentals = valid.mean("fundamentals")
     mean = fundamentals.mean(axis=0)
-    yield from voltage_warnings(mean, plan)
+    yield from wiring_warnings(mean, plan)
     if fault := clamp_fault(mean, plan.wiring):
         yield fault
     voltages = np.abs(fundamentals[:, rows.wiring_rows[rows.span("voltage")]]) / plan.phase_voltage

@@ -11,7 +11,7 @@ from campaign.errors import InputError
 from campaign.evaluation.capture import Capture
 from campaign.evaluation.windows import Windows
 from campaign.evaluation.wiring_faults import clamp_fault
-from campaign.plan.channels import PCC, Accuracy, Wiring
+from campaign.plan.channels import PCC, Wiring
 from procedures.common.ports import SPURIOUS
 
 BALANCED = 0.05
@@ -101,7 +101,7 @@ def buses_of(capture: Capture, wiring: Wiring) -> list[Bus]:
 def _bus(windows: Windows, wiring: Wiring, phase: str) -> Bus:
     places = (*([PCC] if phase in wiring.metered() else []), *feeders_on(wiring, phase))
     rows = [wiring.current(phase, place) for place in places]
-    accuracies = [wiring.transducers[row].accuracy or Accuracy() for row in rows]
+    accuracies = [wiring.accuracy(row) for row in rows]
     values = -windows.values[:, rows].astype(complex)
     values[:, :, 0] = 0  # A clamp's offset is no current.
     noise = np.sqrt(np.mean(windows.noise[:, rows].astype(float) ** 2, axis=0))
@@ -111,7 +111,7 @@ def _bus(windows: Windows, wiring: Wiring, phase: str) -> Bus:
         np.array([accuracy.gain / 100 for accuracy in accuracies]),
         np.radians([accuracy.phase for accuracy in accuracies]),
     )
-    channels = tuple(wiring.names[row] for row in rows)
+    channels = tuple(wiring.label(row) for row in rows)
     flowing = [
         place for place, heard in zip(places, currents.stands_out(np.eye(len(rows)))[:, 1], strict=True) if heard
     ]

@@ -45,8 +45,9 @@ def load_excerpts(capture: Capture) -> list[tuple[Pick, Excerpt]]:
             piece = waveform.samples[:, max(first, 0) : max(first + round(length), 0)]
             if piece.size:
                 found.append(piece.astype(float))
-    channels = capture.calibration.wiring.channels.values()
-    into_load = np.array([[-1.0 if channel.quantity == "current" else 1.0] for channel in channels])
+    into_load = np.array(
+        [[-1.0 if quantity == "current" else 1.0] for quantity, *_ in capture.calibration.wiring.places]
+    )
     rate, correction = capture.header.sample_rate, capture.calibration.correction
     excerpts = (
         (pick, Excerpt(np.hstack(found) * into_load, rate, pick.frequency, correction))

@@ -20,7 +20,7 @@ from campaign.analysis.loads.assessment import (
 )
 from campaign.analysis.loads.linearity import Judgement, Linearity
 from campaign.findings import Finding
-from campaign.plan.channels import PCC, Accuracy, Wiring
+from campaign.plan.channels import PCC, Wiring
 
 LoadVerdict = Literal["linear", "nonlinear", "undetermined"]
 
@@ -111,7 +111,7 @@ def _idle_below(least: float, window: Assessment) -> Assessment:
 
 
 def _accuracy(wiring: Wiring, rows: list[int]) -> float:
-    limits = (wiring.transducers[row].accuracy or Accuracy() for row in rows)
+    limits = (wiring.accuracy(row) for row in rows)
     return max(math.hypot(limit.gain / 100, math.radians(limit.phase)) for limit in limits)
 
 

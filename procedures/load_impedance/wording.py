@@ -7,7 +7,7 @@ import numpy as np
 from campaign.analysis.arrays import ComplexArray
 from campaign.analysis.loads.assessment import SPACE_VECTOR
 from campaign.evaluation.capture import Capture
-from campaign.evaluation.wiring_faults import clamp_fault, voltage_warnings
+from campaign.evaluation.wiring_faults import clamp_fault, wiring_warnings
 from campaign.plan.channels import PCC
 from campaign.plan.model import Plan
 from campaign.wording import counted, listing, sentence
@@ -45,7 +45,7 @@ def warnings(loads: Sequence[Load], picks: Sequence[Pick], capture: Capture, pla
     if not picks:
         return
     fundamentals = picks[len(picks) // 2].fundamentals
-    yield from voltage_warnings(fundamentals, plan)
+    yield from wiring_warnings(fundamentals, plan)
     for load in loads:
         if load.running and (fault := clamp_fault(fundamentals, plan.wiring, load.name)):
             yield fault

@@ -10,7 +10,7 @@ from campaign.analysis.attribution.thevenin import Port
 from campaign.analysis.passive.natural_impedances import Impedances
 from campaign.analysis.passive.slopes import MIN_INSTANTS, Failure
 from campaign.evaluation.measurement import Measurement
-from campaign.evaluation.wiring_faults import clamp_fault, voltage_warnings
+from campaign.evaluation.wiring_faults import clamp_fault, wiring_warnings
 from campaign.findings import IN_THE_NOISE, Finding, Trace
 from campaign.plan.model import Plan
 from campaign.plan.tests import MAX_ORDER
@@ -82,7 +82,7 @@ def passive_findings(measurement: Measurement, given: Given | None) -> PassiveFi
     )
     headline = _headline(findings, given is not None)
     warnings = (
-        *voltage_warnings(record.fundamentals, plan),
+        *wiring_warnings(record.fundamentals, plan),
         *filter(None, [fault]),
         *_length_warnings(record, given is not None),
         *_method_warnings([finding for finding in findings if finding.method == headline]),

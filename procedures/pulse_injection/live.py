@@ -120,6 +120,9 @@ def max_amplitude(plan: Plan) -> float:
 def probe_injection(plan: Plan, chips: tuple[int, ...], cycles: int, limit: float) -> Injection:
     lines = np.arange(cycles + 1, DISTORTION_UP_TO * cycles + 1)
     impedances = np.array([plan.site.utility_impedance(line / cycles) or 0 for line in lines])
+    # Behind a transformer the generator meets its leakage too, and its current reaches the PCC over the ratio.
+    connection = plan.wiring.connection
+    impedances = (impedances + connection.leakage_at(lines / cycles * plan.site.frequency)) / connection.ratio
     volts_per_ampere = float(np.linalg.norm(line_currents(chips, lines) * impedances))
     allowed = PROBE_SHARE * limit / 100 * plan.phase_voltage / max(volts_per_ampere, 1e-9)
     return Injection(chips, cycles, min(allowed, max_amplitude(plan)))

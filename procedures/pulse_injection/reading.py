@@ -9,7 +9,7 @@ from campaign.analysis.arrays import ComplexArray
 from campaign.analysis.injection.lines import Lines
 from campaign.analysis.injection.periods import Period, PeriodCutter
 from campaign.evaluation.waveform import Calibration, Waveform
-from campaign.plan.channels import INJECTOR, Accuracy, Wiring
+from campaign.plan.channels import INJECTOR, Wiring
 from campaign.plan.model import Plan
 
 QUIET, PROBE, INJECTING = "quiet", "probe", "injecting"
@@ -29,7 +29,7 @@ def channel_rows(wiring: Wiring) -> list[int]:
 
 def accuracy_of(wiring: Wiring) -> ComplexArray:
     """As `estimate` takes it. The plan states limits, and an error is equally likely anywhere within them."""
-    limits = [wiring.transducers[row].accuracy or Accuracy() for row in channel_rows(wiring)]
+    limits = [wiring.accuracy(row) for row in channel_rows(wiring)]
     return np.array([complex(a.gain / 100, math.radians(a.phase)) / math.sqrt(3) for a in limits]).reshape(3, -1).T
 
 
