@@ -62,6 +62,8 @@ class Finding:
     load: Literal["linear", "nonlinear", "undetermined"] | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
     """Further keys of this method: numbers, text, quantities, arrays, and lists or mappings of them."""
+    sequence: str | None = None
+    """One of "positive", "negative" or "zero", in a finding that has no phase and stands beside those by phase."""
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,8 @@ from drivers.simulated.loads import Nominal
 from drivers.simulated.network import Network
 from drivers.simulated.sampling import Probe, Sampler
 from drivers.simulated.site import Site
-from procedures.two_state.fit import FIT, SERIES, findings_of, fit_phase
+from procedures.common.systems import System
+from procedures.two_state.fit import FIT, SERIES, findings_of, fit_system
 from procedures.two_state.plausibility import doubt_about
 
 NETWORKS = 1000
@@ -150,9 +151,9 @@ def score(seeds: Iterable[int]) -> dict[str, Counter]:
 
 
 def _findings(states: list[list[Windows]], case: Case) -> list[Finding]:
-    solved = fit_phase(states, case.taps, SERIES, WIRING, "L1")
-    doubt = doubt_about(solved)
-    return findings_of(solved, ORDERS, doubt and doubt.withheld)
+    solved = fit_system(states, case.taps, SERIES, System(WIRING, ("L1",)), None)
+    doubt = doubt_about(solved, None)
+    return [finding for order in ORDERS for finding in findings_of(solved, order, doubt and doubt.withheld)]
 
 
 def _count(counts: Counter, finding: Finding, case: Case) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 from benchmarks.validation.networks import WIRING
 from campaign.evaluation.windows import Windows
 from campaign.findings import Finding
-from procedures.switching.indices import INDICES, phase_findings
+from procedures.common.systems import System
+from procedures.switching.indices import INDICES, findings_of, solve_system
 from procedures.switching.series import Series, Switching
 
 ANGLES = np.radians(np.arange(0, 360, 45))
@@ -57,7 +58,8 @@ def findings(case: Case, angle: float) -> dict[str, Finding]:
         ["normal", "load", "line"],
         [Switching("load", 0, 1, "customer"), Switching("line", 0, 2, "utility")],
     )
-    return {finding.method: finding for finding in phase_findings(series, WIRING, "L1", [case.order], {}, None)}
+    solved = solve_system(series, System(WIRING, ("L1",)), {"utility": None, "customer": None})
+    return {finding.method: finding for finding in findings_of(solved, case.order, None)}
 
 
 def section() -> str:

@@ -35,7 +35,9 @@ def headline_by_order(*evaluations: Evaluation) -> dict[int, list[Finding]]:
 
 
 def _says_who(finding: Finding) -> bool:
-    return any((finding.voltage_source, finding.current_source, finding.dominant, finding.shares, finding.reason))
+    return not finding.sequence and any(
+        (finding.voltage_source, finding.current_source, finding.dominant, finding.shares, finding.reason)
+    )
 
 
 def sides_named(findings: Sequence[Finding], key: str) -> list[str]:

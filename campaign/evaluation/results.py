@@ -43,7 +43,8 @@ def _test(result: RunResult) -> str:
             "unit": test.sweep.unit,
             "value": point.value,
         }
-    head |= {"answer": answer_of(result.evaluation), "warnings": result.evaluation.warnings}
+    evaluation = result.evaluation
+    head |= {"headline": evaluation.headline, "answer": answer_of(evaluation), "warnings": evaluation.warnings}
     findings = ",\n".join(f"  {_dump(_finding(finding))}" for finding in result.evaluation.findings)
     return f' {_dump(head)[:-1]}, "findings": [\n{findings}\n ]}}'
 

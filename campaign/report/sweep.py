@@ -135,7 +135,7 @@ def _panels(topic: _Topic, points: Sequence[tuple[float, Evaluation]]) -> tuple[
         (finding, point, name, value)
         for point, evaluation in points
         for finding in evaluation.findings
-        if finding.reason != IN_THE_NOISE
+        if finding.reason != IN_THE_NOISE and not finding.sequence
         for name, value in topic.read(finding)
         if math.isfinite(value.value) and (value.value > 0 or not topic.logarithmic)
     ]

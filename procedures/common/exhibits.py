@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from campaign.analysis.arrays import RealArray
+from campaign.evaluation.answer import QUESTIONS
 from campaign.exhibits import CUSTOMER_COLOUR, UTILITY_COLOUR, Chart, Table
 from campaign.findings import IN_THE_NOISE, Finding, Quantity
 from campaign.report.summary import ratio_text, verdict_text
-from campaign.wording import figure, power_texts, with_prefix
+from campaign.wording import CAUSES_VOLTAGE, DRIVES_CURRENT, figure, power_texts, with_prefix
 from procedures.common.operating_point import OperatingPoint
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ MOST_MODEL_ROWS = 54
 def heard_by_order(findings: Sequence[Finding], method: str) -> ByOrder:
     found = defaultdict(list)
     for finding in findings:
-        if finding.method == method and finding.order and finding.reason != IN_THE_NOISE:
+        if finding.method == method and finding.order and not finding.sequence and finding.reason != IN_THE_NOISE:
             found[finding.order].append(finding)
     return dict(sorted(found.items()))
 
@@ -133,6 +134,45 @@ def model_table(by_order: ByOrder) -> list[Table]:
     return (
         [Table("Equivalent sources and impedances", ["Order", *keys, "Iu/Ic", "Vu/Vc"], rows, caption)] if rows else []
     )
+
+
+def sequence_table(findings: Sequence[Finding], method: str) -> list[Table]:
+    rows = [
+        [
+            f"{finding.order} {finding.sequence}",
+            finding.current_source or "",
+            ratio_text([finding], "current_ratio") or "–",
+            finding.voltage_source or "",
+            ratio_text([finding], "voltage_ratio") or "–",
+        ]
+        for finding in findings
+        if finding.method == method and finding.sequence
+    ]
+    head = ["Order, sequence", CAUSES_VOLTAGE, "Iu/Ic", DRIVES_CURRENT, "Vu/Vc"]
+    return [Table("Verdicts by sequence", head, rows, "Sequences in the noise are left out.")] if rows else []
+
+
+def margin_table(by_order: ByOrder) -> list[Table]:
+    def cell(findings: Sequence[Finding], question: str, side: str) -> str:
+        sizes = [
+            f.details["overturned_by"][question][side]
+            for f in findings
+            if question in f.details.get("overturned_by", ())
+        ]
+        return "–" if not sizes else f"{min(sizes):g} %" if min(sizes) < 100 else "over 100 %"
+
+    columns = [(question, side) for question in QUESTIONS for side in SIDE_COLOURS]
+    rows = [
+        [str(order), *(cell(findings, question.verdict, side) for question, side in columns)]
+        for order, findings in by_order.items()
+        if any("overturned_by" in finding.details for finding in findings)
+    ]
+    head = ["Order", *(f"{question.heading}: {side}'s change" for question, side in columns)]
+    caption = (
+        "The test takes both sources to be the same in all states. Had one changed unseen by this much, in the least "
+        "favourable direction, the verdict on the weakest phase would be the opposite."
+    )
+    return [Table("What would overturn each verdict", head, rows, caption)] if rows else []
 
 
 def polar_text(quantity: object) -> str:

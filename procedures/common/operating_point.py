@@ -5,14 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from campaign.analysis.arrays import ComplexArray, RealArray
 from campaign.evaluation.windows import Windows
-from campaign.evaluation.wiring_faults import clamp_fault, wiring_warnings
+from campaign.evaluation.wiring_faults import MISWIRED, clamp_fault, contradictions, wiring_warnings
+from campaign.plan.channels import Wiring
 from campaign.plan.model import Plan
 from campaign.wording import with_prefix
 from procedures.common.ports import Visits, accuracy_warnings
 
 MOST_POWER_CHANGE = 0.1
 MOST_VOLTAGE_CHANGE = 0.03
+LEAST_KEPT = 0.25
+FEWEST_KEPT = 8
+"""A state's windows that matching the power must leave: as a share, and as a number."""
+WORTH_MATCHING = 0.02
 
 
 @dataclass(frozen=True)
@@ -40,8 +46,8 @@ def circumstances(states: Mapping[str, Visits], plan: Plan, *, steady: bool = Tr
     """If `steady`, the operating point is meant to stay the same."""
     visits = [(name, number, windows) for name, found in states.items() for number, windows in enumerate(found)]
     points = [
-        (f"{name}, again" if number else name, operating_point(windows, plan))
-        for name, number, windows in sorted(visits, key=lambda visit: visit[1] > 0)
+        (f"{name}, visit {number + 1}" if number else name, operating_point(windows, plan))
+        for name, number, windows in sorted(visits, key=lambda visit: visit[1])
     ]
     first = visits[0][2]
     fundamentals = first.values[:, :, 1].mean(axis=0)
@@ -54,7 +60,7 @@ def circumstances(states: Mapping[str, Visits], plan: Plan, *, steady: bool = Tr
         *(moved_point_warnings(points, plan) if steady else []),
         *accuracy_warnings(plan.wiring),
     ]
-    return Circumstances(points, warnings, "the wiring looks wrong" if fault else None)
+    return Circumstances(points, warnings, MISWIRED if fault or contradictions(fundamentals, plan) else None)
 
 
 def operating_point(windows: Windows, plan: Plan) -> OperatingPoint:
@@ -64,7 +70,7 @@ def operating_point(windows: Windows, plan: Plan) -> OperatingPoint:
     return OperatingPoint(
         float(np.abs(voltages).mean()) * plan.line_factor,
         float(np.abs(currents).mean()),
-        complex(np.sum(voltages * currents.conj(), axis=1).mean()),
+        complex(_window_powers(windows, wiring).mean()),
         float(windows.frequency.mean()),
     )
 
@@ -87,3 +93,28 @@ def moved_point_warnings(points: Sequence[tuple[str, OperatingPoint]], plan: Pla
                 "may have moved with it."
             )
     return warnings
+
+
+def at_equal_power(visits: Visits, normal: Visits, wiring: Wiring) -> Visits:
+    """Without those windows that take a state's mean power away from State I's, if enough are left."""
+
+    def power(windows: Windows) -> RealArray:
+        return np.asarray(_window_powers(windows, wiring).real)
+
+    def mean(parts: Visits) -> float:
+        return float(np.mean([power(windows).mean() for windows in parts]))
+
+    goal, side = mean(normal), np.sign(mean(visits) - mean(normal))
+    powers = np.concatenate([power(windows) for windows in visits])
+    options = [visits]
+    for limit in np.quantile(side * powers, np.linspace(0.9, LEAST_KEPT, 14)):
+        kept = [w for windows in visits if len(w := windows.select(side * power(windows) <= limit)) > 1]
+        options += [kept] if sum(map(len, kept)) >= FEWEST_KEPT else []
+    best = min(options, key=lambda parts: abs(mean(parts) - goal))
+    gain = abs(mean(visits) - goal) - abs(mean(best) - goal)
+    return best if gain > WORTH_MATCHING * abs(_window_powers(normal[0], wiring).mean()) else visits
+
+
+def _window_powers(windows: Windows, wiring: Wiring) -> ComplexArray:
+    voltages, currents = ([row(phase) for phase in wiring.metered()] for row in (wiring.voltage, wiring.current))
+    return np.asarray(np.sum(windows.values[:, voltages, 1].astype(complex) * windows.values[:, currents, 1].conj(), 1))

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from campaign.analysis.arrays import ComplexArray, RealArray
-from campaign.analysis.attribution.thevenin import Sides
+from campaign.analysis.attribution.thevenin import Shares, Sides
 from campaign.analysis.uncertainty import magnitude_interval
 from campaign.evaluation.measurement import Measurement
 from campaign.findings import Evaluation, Finding, Quantity, Verdict
@@ -16,6 +17,7 @@ from campaign.wording import listing
 
 UNKNOWN = Quantity(complex(math.nan, math.nan))
 BARELY_DIFFER = "the states barely differ"
+NO_CURRENT = "it is a zero sequence that drives no current"
 
 
 def quantity(draws: ComplexArray, *, ratio: bool = False) -> Quantity:
@@ -35,7 +37,7 @@ def contains_one(verdicts: Mapping[str, Verdict]) -> str | None:
 
 
 def no_attribution(
-    method: str, order: int, phase: str, reason: str, details: Mapping[str, Any] | None = None
+    method: str, order: int, phase: str | None, reason: str, details: Mapping[str, Any] | None = None
 ) -> Finding:
     """Where there is no number worth giving."""
     return Finding(
@@ -63,8 +65,8 @@ def no_usable_window(measurement: Measurement, method: str, states: Sequence[str
 def attribution(
     method: str,
     order: int,
-    phase: str,
-    sides: Sides,
+    phase: str | None,
+    sides: Sides | Shares,
     withheld: str | None = None,
     details: Mapping[str, Any] | None = None,
 ) -> Finding:
@@ -94,6 +96,17 @@ def attribution(
         utility_contribution=contributions[0],
         customer_contribution=contributions[1],
         details=details or {},
+    )
+
+
+def without_current(method: str, order: int, phase: str | None, voltage: ComplexArray, withheld: str | None) -> Finding:
+    """From draws of a zero-sequence voltage that finds no path into the plant."""
+    return replace(
+        no_attribution(method, order, phase, withheld or NO_CURRENT),
+        current_source="undetermined" if withheld else "utility",
+        withheld=bool(withheld) or None,
+        utility_voltage=quantity(voltage),
+        utility_contribution=quantity(voltage),
     )
 
 

@@ -16,8 +16,10 @@ from procedures.common.exhibits import (
     contribution_chart,
     heard_by_order,
     impedance_chart,
+    margin_table,
     model_table,
     operating_point_table,
+    sequence_table,
 )
 from procedures.common.operating_point import Circumstances
 from procedures.switching.indices import INDICES
@@ -45,6 +47,8 @@ def switching_exhibits(findings: Sequence[Finding], series: Series, seen: Circum
         ),
         *_shortcut_table(by_order),
         *model_table(by_order),
+        *sequence_table(findings, INDICES),
+        *margin_table(by_order),
         operating_point_table(seen.points),
     ]
 

@@ -9,9 +9,11 @@ from campaign.plan.channels import Side
 from campaign.plan.stated_impedance import StatedImpedance
 from campaign.wording import orders_text
 from procedures.common.operating_point import circumstances
+from procedures.common.superposition import sequence_findings
+from procedures.common.systems import systems_of, unseen_zero_sequence
 from procedures.common.verdicts import no_usable_window
 from procedures.switching.exhibits import switching_exhibits
-from procedures.switching.indices import INDICES, phase_findings
+from procedures.switching.indices import INDICES, findings_of, solve_system
 from procedures.switching.series import SIDES, Series, found_series, planned_series
 
 LARGE_SPREAD = 20.0
@@ -29,11 +31,17 @@ def evaluate_switching(measurement: Measurement, stated: Mapping[Side, StatedImp
     seen = circumstances(visits, plan, steady=False)
     orders = measurement.orders(min(state.max_order for state in series.states))
 
+    systems = systems_of(plan.wiring, series.states[0].values.mean(axis=0))
+    solved = [solve_system(series, system, stated, plan.site.utility_impedance(1)) for system in systems]
+
     def solve(withheld: str | None) -> list[Finding]:
-        found = (
-            phase_findings(series, plan.wiring, phase, orders, stated, withheld) for phase in plan.wiring.metered()
-        )
-        return sorted((finding for findings in found for finding in findings), key=lambda finding: finding.order or 0)
+        findings: list[Finding] = []
+        for order in orders:
+            reason = withheld or unseen_zero_sequence(plan, order)
+            findings += [finding for system in solved for finding in findings_of(system, order, reason)]
+            if all(len(system.known(order)) == 2 and system.solution.ports.heard[:, order].any() for system in solved):
+                findings += sequence_findings(INDICES, order, [system.solution for system in solved], reason)
+        return findings
 
     findings, warnings = solve(seen.withheld), [*seen.warnings, *series.warnings]
     if not seen.withheld and _negated(findings):
@@ -41,7 +49,7 @@ def evaluate_switching(measurement: Measurement, stated: Mapping[Side, StatedImp
         warnings.insert(
             0, "The impedances come out negative. Check 'towards', the clamps' polarity and each state's 'switched'."
         )
-    indices = [finding for finding in findings if finding.method == INDICES]
+    indices = [finding for finding in findings if finding.method == INDICES and finding.phase]
     evaluation = Evaluation(
         tuple(findings),
         INDICES,
@@ -55,7 +63,7 @@ def evaluate_switching(measurement: Measurement, stated: Mapping[Side, StatedImp
 
 def _negated(findings: Sequence[Finding]) -> bool:
     """Whether, on any phase, most of one side's impedances have a negative resistance and a reactance that falls."""
-    for phase in {finding.phase for finding in findings}:
+    for phase in {finding.phase for finding in findings} - {None}:
         for side in SIDES:
             found = [getattr(f, f"{side}_impedance") for f in findings if f.method == INDICES and f.phase == phase]
             values = [quantity.value for quantity in found if isinstance(quantity, Quantity)]

@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from campaign.analysis.arrays import BoolArray, ComplexArray
+from campaign.analysis.arrays import ComplexArray, RealArray
 from campaign.analysis.attribution import switching as maths
+from campaign.analysis.attribution.grid import fundamental_impedance
 from campaign.analysis.attribution.thevenin import Port, Sides
-from campaign.analysis.attribution.two_sided_fit import fundamental_impedance
-from campaign.analysis.uncertainty import spread, uniform
+from campaign.analysis.attribution.two_sided_fit import customer_fit, utility_fit
+from campaign.analysis.uncertainty import DRAWS, spread, uniform
 from campaign.findings import IN_THE_NOISE, Finding, Verdict
-from campaign.plan.channels import Side, Wiring
+from campaign.plan.channels import Side
 from campaign.plan.stated_impedance import StatedImpedance
-from procedures.common.ports import random_source, state_ports
-from procedures.common.verdicts import attribution, no_attribution, quantity, verdict
+from procedures.common.ports import StatePorts, random_source, state_ports
+from procedures.common.superposition import UNSEEN, Measured, Solution
+from procedures.common.systems import System
+from procedures.common.verdicts import NO_CURRENT, no_attribution, quantity, verdict
 from procedures.switching.series import SIDES, Series, Switching
 
 INDICES = "voltage-indices"
@@ -23,112 +26,144 @@ TOO_SMALL = "the change is too small"
 MOST_ERROR = 1 / 3
 """Relative rms error of an estimate that still counts."""
 
+Stated = Mapping[Side, StatedImpedance | None]
+
 
 @dataclass(frozen=True)
 class Estimate:
-    """What one switching says of the side that was not switched. Draws are shaped (draw, order)."""
+    """What one switching says of the side that was not switched."""
 
     switching: Switching
-    impedance: ComplexArray
-    large_enough: BoolArray
+    impedance: Measured
 
     @property
     def of(self) -> Side:
         return "utility" if self.switching.side == "customer" else "customer"
 
 
+@dataclass(frozen=True)
+class Solved:
+    solution: Solution
+    estimates: list[Estimate]
+    spreads: dict[Side, RealArray]
+    """By mode and order, for a side that a switching measures."""
+
+    def known(self, order: int) -> list[Side]:
+        mode = self.solution.ports.main[order]
+        return [side for side in SIDES if getattr(self.solution, side).known[mode, order]]
+
+
 @np.errstate(all="ignore")
-def phase_findings(
-    series: Series,
-    wiring: Wiring,
-    phase: str,
-    orders: Sequence[int],
-    stated: Mapping[Side, StatedImpedance | None],
-    withheld: str | None,
-) -> list[Finding]:
-    """`stated` holds rough impedances from the plan, for a side that no switching measures."""
-    rng = random_source(wiring.voltage(phase))
-    ports = state_ports([[windows] for windows in series.states], wiring, phase, rng)
+def solve_system(series: Series, system: System, stated: Stated, grid: complex | None = None) -> Solved:
+    """`stated` holds rough impedances for a side that no switching measures, and `grid` is Zu(1) by the site's data."""
+    rng = random_source(system.voltages[0])
+    ports = state_ports([[windows] for windows in series.states], system, rng)
+    estimates = _estimates(series, ports, grid, rng)
+    normal = ports.pcc[:, :, [place for place, name in enumerate(series.names) if name == series.names[0]]]
+    port = Port(normal.voltage.mean(axis=2), normal.current.mean(axis=2))
+    frequency, sides, spreads = float(series.states[0].frequency.mean()), [], {}
+    for side in SIDES:
+        rough = stated[side]
+        given = np.array(
+            [(rough and order > 1 and rough.at(order, frequency)) or np.nan for order in range(len(ports.main))]
+        )
+        error = (rough.tolerance if rough else 0) / 100 * (uniform(rng, 1, 1) + 1j * uniform(rng, 1, 1))
+        values = np.broadcast_to(given, ports.heard.shape)
+        # A stated value is the main mode's; the other modes borrow it.
+        found = Measured(values * (1 + error), ports.telling(np.isfinite(values)), np.tile(values, (len(UNSEEN), 1, 1)))
+        if own := [estimate.impedance for estimate in estimates if estimate.of == side]:
+            found, spreads[side] = _combined(own, found, rng)
+        sides.append(found)
+    return Solved(Solution(system, ports, port, sides[0], sides[1], rng), estimates, spreads)
+
+
+def _estimates(series: Series, ports: StatePorts, stated: complex | None, rng: np.random.Generator) -> list[Estimate]:
     usable = [switching for switching in series.switchings if not switching.rejected]
-    pairs = [ports.pcc[:, [switching.before, switching.after]] for switching in usable]
+    pairs = [ports.pcc[:, :, [switching.before, switching.after]] for switching in usable]
     changed = [ports.heard_anywhere & ports.differ(switching.before, switching.after) for switching in usable]
     trials = [
-        fundamental_impedance(pair, 2 + np.flatnonzero(differ[2:]), rng)
+        fundamental_impedance(ports.of_main(pair), np.flatnonzero(ports.telling(differ).any(axis=0)), rng, stated)
         for switching, pair, differ in zip(usable, pairs, changed, strict=True)
         if switching.side == "customer"
     ]
-    grid = min(
-        (z for z in trials if z[0]), key=lambda z: float(spread(z)), default=np.zeros(len(ports.pcc.voltage), complex)
-    )
+    grid = min((z for z in trials if z[0]), key=lambda z: float(spread(z)), default=np.zeros(DRAWS, complex))
     estimates = []
     for switching, pair, differ in zip(usable, pairs, changed, strict=True):
-        found = maths.utility_impedance(pair, grid) if switching.side == "customer" else maths.customer_impedance(pair)
-        estimates.append(Estimate(switching, found, differ & (spread(found) < MOST_ERROR * np.abs(found[0]))))
-
-    normal = [place for place, name in enumerate(series.names) if name == series.names[0]]
-    port = Port(ports.pcc.voltage[:, normal].mean(axis=1), ports.pcc.current[:, normal].mean(axis=1))
-    frequency = float(series.states[0].frequency.mean())
-    findings = []
-    for order in orders:
-        if not ports.heard_anywhere[order]:
-            findings += _with_critical(no_attribution(INDICES, order, phase, IN_THE_NOISE), None, None)
-            continue
-        impedances, details = _impedances(estimates, order, rng)
-        for side, given in stated.items():
-            if given and side not in impedances and (value := given.at(order, frequency)):
-                impedances[side] = value * (1 + given.tolerance / 100 * (uniform(rng) + 1j * uniform(rng)))
-        if ports.heard[order]:
-            findings += _order_findings(order, phase, port[:, order], impedances, details, withheld, estimates)
-        else:
-            reason = "only a switched state carries this order, and verdicts are on State I"
-            findings += _with_critical(no_attribution(INDICES, order, phase, reason, details), None, None)
-    return findings
+        telling, sign = ports.telling(differ), 1 if switching.side == "customer" else -1
+        fit = utility_fit(pair, grid, telling, rng) if sign > 0 else customer_fit(pair, telling, rng)
+        large_enough = differ & (spread(fit.slope) < MOST_ERROR * np.abs(fit.slope[0]))
+        estimates.append(
+            Estimate(switching, Measured(sign * fit.slope, large_enough, sign * fit.slope_if_changed(UNSEEN)))
+        )
+    return estimates
 
 
-def _impedances(
-    estimates: Sequence[Estimate], order: int, rng: np.random.Generator
-) -> tuple[dict[Side, ComplexArray], dict[str, Any]]:
-    impedances: dict[Side, ComplexArray] = {}
+def _combined(estimates: Sequence[Measured], stated: Measured, rng: np.random.Generator) -> tuple[Measured, RealArray]:
+    counted = np.array([estimate.known for estimate in estimates])
+    draws, weights, scatter = maths.combined(np.stack([estimate.draws for estimate in estimates], axis=1), counted, rng)
+    if_changed = sum(
+        np.where(w > 0, w * estimate.if_changed, 0) for w, estimate in zip(weights, estimates, strict=True)
+    )
+    known = np.asarray(counted.any(axis=0))
+    found = np.where(known, draws, stated.draws), known | stated.known, np.where(known, if_changed, stated.if_changed)
+    return Measured(*found), scatter
+
+
+@np.errstate(all="ignore")
+def findings_of(solved: Solved, order: int, withheld: str | None) -> list[Finding]:
+    solution, ports, known = solved.solution, solved.solution.ports, solved.known(order)
+    mode, details = ports.main[order], _details(solved, order)
+    port = solution.port[:, mode, order]
+    impedances = {side: getattr(solution, side).draws[:, mode, order] for side in known}
+    sides = None
+    if not ports.heard_anywhere[:, order].any():
+        indices = list(solution.unsolved(no_attribution(INDICES, order, None, IN_THE_NOISE), withheld))
+    elif not ports.heard[:, order].any():
+        reason = "only a switched state carries this order, and verdicts are on State I"
+        indices = list(solution.unsolved(no_attribution(INDICES, order, None, reason, details), withheld))
+    elif len(known) == 2:
+        indices = list(solution.findings(INDICES, order, withheld, details))
+        sides = Sides.behind(port, impedances["utility"], impedances["customer"])
+    else:
+        nothing = no_attribution(INDICES, order, None, _why_unknown(solved, known), details)
+        indices = list(solution.unsolved(nothing, withheld))
+        for row, weights in enumerate(solution.system.modes.to_phases * ~ports.without_current[:, order]):
+            own = Port(solution.port.voltage[..., order] @ weights, solution.port.current[..., order] @ weights)
+            indices[row] = (
+                _with_shortcut(indices[row], own, impedances) if indices[row].reason != NO_CURRENT else indices[row]
+            )
+    return [
+        found
+        for finding in indices
+        for found in ([finding] if finding.sequence else _with_critical(finding, port, None if withheld else sides))
+    ]
+
+
+def _why_unknown(solved: Solved, known: Sequence[Side]) -> str:
+    unknown = next(side for side in SIDES if side not in known)
+    other = "customer" if unknown == "utility" else "utility"
+    if any(estimate.of == unknown for estimate in solved.estimates):
+        return f"the switchings on the {other}'s side barely change this order"
+    return f"nothing was switched on the {other}'s side" if solved.estimates else "there is no usable switching"
+
+
+def _details(solved: Solved, order: int) -> dict[str, Any]:
+    place = solved.solution.ports.main[order], order
     details: dict[str, Any] = {
         "switchings": [
             {
                 "name": estimate.switching.name,
                 "switched": estimate.switching.side,
-                "impedance": quantity(estimate.impedance[:, order]) if estimate.large_enough[order] else None,
-                "rejected": None if estimate.large_enough[order] else TOO_SMALL,
+                "impedance": quantity(estimate.impedance.draws[:, *place]) if estimate.impedance.known[place] else None,
+                "rejected": None if estimate.impedance.known[place] else TOO_SMALL,
             }
-            for estimate in estimates
+            for estimate in solved.estimates
         ]
     }
-    for side in SIDES:
-        if counted := [e.impedance[:, order] for e in estimates if e.of == side and e.large_enough[order]]:
-            impedances[side], scatter = maths.combined(counted, rng)
-            details[f"{side}_spread"] = 100 * scatter
-    return impedances, details
-
-
-def _order_findings(
-    order: int,
-    phase: str,
-    port: Port,
-    impedances: Mapping[Side, ComplexArray],
-    details: dict[str, Any],
-    withheld: str | None,
-    estimates: Sequence[Estimate],
-) -> list[Finding]:
-    if len(impedances) == 2:
-        sides = Sides.behind(port, impedances["utility"], impedances["customer"])
-        return _with_critical(
-            attribution(INDICES, order, phase, sides, withheld, details), port, None if withheld else sides
-        )
-    unknown = next(side for side in SIDES if side not in impedances)
-    other = "customer" if unknown == "utility" else "utility"
-    if any(estimate.of == unknown for estimate in estimates):
-        reason = f"the switchings on the {other}'s side barely change this order"
-    else:
-        reason = f"nothing was switched on the {other}'s side"
-    finding = no_attribution(INDICES, order, phase, reason if estimates else "there is no usable switching", details)
-    return _with_critical(_with_shortcut(finding, port, impedances), None, None)
+    for side, scatter in solved.spreads.items():
+        if any(estimate.of == side and estimate.impedance.known[place] for estimate in solved.estimates):
+            details[f"{side}_spread"] = 100 * float(scatter[place])
+    return details
 
 
 def _with_shortcut(finding: Finding, port: Port, impedances: Mapping[Side, ComplexArray]) -> Finding:
@@ -148,12 +183,13 @@ def _with_shortcut(finding: Finding, port: Port, impedances: Mapping[Side, Compl
     return replace(finding, details={**finding.details, "shortcut": verdict(quantity(hint, ratio=True))})
 
 
-def _with_critical(indices: Finding, port: Port | None, sides: Sides | None) -> list[Finding]:
+def _with_critical(indices: Finding, port: Port, sides: Sides | None) -> list[Finding]:
+    """The critical rules take each order's main mode."""
     findings = [indices]
     for name, rule in (("impedance", maths.critical_impedance), ("admittance", maths.critical_admittance)):
         finding = Finding(f"critical-{name}", indices.order, indices.phase, reason=indices.reason)
         side: Verdict = "undetermined"
-        if port and sides:
+        if sides:
             critical, size = rule(port, sides)
             side = maths.critical_side(critical, size)
             reason = (

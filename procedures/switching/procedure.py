@@ -6,16 +6,15 @@ from campaign.plan.model import Plan
 from campaign.plan.stated_impedance import StatedImpedance
 from campaign.plan.tests import Test
 from campaign.procedure import Bench, Procedure
-from drivers.settings import Count
 from procedures.common.advice import element_advice
-from procedures.common.ports import require_port
+from procedures.common.ports import Repeats, require_port
 from procedures.switching.findings import evaluate_switching
 
 
 class SwitchingTest(Test):
     """With a single state, the switchings are looked for in its recording."""
 
-    repeats: Count = 1
+    repeats: Repeats = 1
     utility_impedance: StatedImpedance | None = None
     customer_impedance: StatedImpedance | None = None
     """Rough values with a tolerance, used where no switching measures that side."""

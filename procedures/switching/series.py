@@ -6,13 +6,14 @@ from itertools import pairwise
 import numpy as np
 
 from campaign.analysis.arrays import ComplexArray
-from campaign.analysis.attribution.switching import customer_impedance, utility_impedance
+from campaign.analysis.attribution.grid import fundamental_impedance
+from campaign.analysis.attribution.lines import fit_line, grid_source, in_frame_of
 from campaign.analysis.attribution.switching_events import settings_after, steady_spans, switched_side
-from campaign.analysis.attribution.two_sided_fit import fundamental_impedance
 from campaign.evaluation.measurement import Measurement
 from campaign.evaluation.windows import Windows
 from campaign.plan.channels import Side, Wiring
 from procedures.common.ports import random_source, state_ports
+from procedures.common.systems import systems_of
 
 NEAREST_WINDOWS = 15
 MOST_EVENTS = 24
@@ -92,13 +93,12 @@ def found_series(measurement: Measurement) -> Series:
 @np.errstate(all="ignore")
 def _side_of(pair: list[Windows], wiring: Wiring) -> Side | None:
     found = set()
-    for phase in wiring.metered():
-        ports = state_ports([[windows] for windows in pair], wiring, phase, random_source())
-        orders = ports.changed_orders()
-        grid = fundamental_impedance(ports.pcc, orders, random_source())
-        found.add(
-            switched_side(utility_impedance(ports.pcc, grid)[:, orders], customer_impedance(ports.pcc)[:, orders])
-        )
+    for system in systems_of(wiring, pair[0].values.mean(axis=0)):
+        ports = state_ports([[windows] for windows in pair], system, random_source())
+        pcc, orders = ports.of_main(ports.pcc), np.flatnonzero(ports.telling(ports.changed).any(axis=0))
+        frames = grid_source(pcc, fundamental_impedance(pcc, orders, random_source())), pcc.voltage[..., 1]
+        utility, customer = (fit_line(in_frame_of(pcc, frame)).slope[:, orders] for frame in frames)
+        found.add(switched_side(utility, -customer))
     found -= {None}
     return found.pop() if len(found) == 1 else None
 

@@ -11,16 +11,19 @@ from campaign.evaluation.windows import Windows
 from campaign.exhibits import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR, Chart, Exhibit
 from campaign.findings import Finding
 from campaign.plan.model import Plan
+from campaign.wording import listing
 from procedures.common.exhibits import (
     comparison_table,
     contribution_chart,
     heard_by_order,
     impedance_chart,
+    margin_table,
     model_table,
     operating_point_table,
+    sequence_table,
 )
 from procedures.common.operating_point import Circumstances
-from procedures.two_state.fit import FIT, SERIES, PhaseFit
+from procedures.two_state.fit import FIT, SERIES, SystemFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +37,7 @@ MOST_POINTS = 300
 
 def two_state_exhibits(
     findings: Sequence[Finding],
-    solved: Sequence[PhaseFit],
+    solved: Sequence[SystemFit],
     windows: Mapping[str, Windows],
     seen: Circumstances,
     plan: Plan,
@@ -51,10 +54,10 @@ def two_state_exhibits(
         f"Its {insertion.ratio} ": (insertion.method, ratio),
         "Power direction": ("power-direction", source),
     }
-    band = f"The element should lie in the shaded band, 0.2 to 5 times the network's size ({first.phase})."
+    band = f"The element should lie in the shaded band, 0.2 to 5 times the network's size ({listing(first.phases)})."
     return [
         *contribution_chart(by_order, plan.phase_voltage),
-        *([_apollonian_chart(first, orders, windows, plan)] if orders else []),
+        *([_apollonian_chart(first, orders, windows)] if orders else []),
         *impedance_chart(
             by_order, plan.site.frequency, lambda axes: _band(axes, first, orders, list(windows)[1:], plan), band
         ),
@@ -62,12 +65,14 @@ def two_state_exhibits(
             findings, columns, f"Who {question}. Power direction is often wrong, and is shown only for comparison."
         ),
         *model_table(by_order),
-        operating_point_table(seen.points, dict(zip(windows, np.degrees(first.fit.delta), strict=True))),
+        *sequence_table(findings, FIT),
+        *margin_table(by_order),
+        operating_point_table(seen.points, dict(zip(windows, np.degrees(first.delta), strict=True))),
     ]
 
 
-def _band(axes: "Axes", solved: PhaseFit, orders: list[int], states: list[str], plan: Plan) -> None:
-    insertion, sides, x = solved.insertion, solved.fit.sides[0, orders], solved.insertion.symbol
+def _band(axes: "Axes", solved: SystemFit, orders: list[int], states: list[str], plan: Plan) -> None:
+    insertion, sides, x = solved.insertion, solved.sides[0, orders], solved.insertion.symbol
     frequencies = np.array(orders) * plan.site.frequency
     network = np.abs(insertion.element(sides.utility_impedance) + insertion.element(sides.customer_impedance))
     low, high = (bound * network for bound in VALID_RANGE)
@@ -81,9 +86,9 @@ def _band(axes: "Axes", solved: PhaseFit, orders: list[int], states: list[str], 
     axes.set_ylabel("Impedance (Ω)" if insertion is SERIES else "Admittance (S)")
 
 
-def _apollonian_chart(solved: PhaseFit, orders: list[int], windows: Mapping[str, Windows], plan: Plan) -> Chart:
+def _apollonian_chart(solved: SystemFit, orders: list[int], windows: Mapping[str, Windows]) -> Chart:
     insertion = solved.insertion
-    strength = np.abs(solved.ports.pcc.voltage[0]).max(axis=0)
+    strength = np.abs(solved.pcc.voltage[0]).max(axis=0)
     shown = sorted(sorted(orders, key=lambda order: -strength[order])[:MOST_DIAGRAMS])
     rows = 1 if len(shown) <= 4 else 2
     change = "ΔR/Z" if insertion is SERIES else "ΔG/Y"
@@ -94,18 +99,16 @@ def _apollonian_chart(solved: PhaseFit, orders: list[int], windows: Mapping[str,
             axes.remove()
         for axes, order in zip(panels, shown, strict=False):
             ratio = (
-                solved.fit.sides[0, order].voltage_ratio
-                if insertion is SERIES
-                else -solved.fit.sides[0, order].current_ratio
+                solved.sides[0, order].voltage_ratio if insertion is SERIES else -solved.sides[0, order].current_ratio
             )
-            _diagram(axes, _window_points(solved, order, windows, plan), complex(1 / (1 - ratio)))
+            _diagram(axes, _window_points(solved, order, windows), complex(1 / (1 - ratio)))
             axes.set_title(f"Order {order}")
         canvas.supxlabel(f"Real part of {change} (p.u.)", size="medium")
         canvas.supylabel(f"Imaginary part of {change} (p.u.)", size="medium")
         canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=5)
 
     caption = (
-        f"One point for each window of {solved.phase}, at the strongest orders. On each circle "
+        f"One point for each window of {listing(solved.phases)}, at the strongest orders. On each circle "
         f"|{insertion.ratio}| has the value "
         "written on it: the utility's source is the larger in the blue half, the customer's in the orange half. The "
         "points lie away from the star as far as h·δ misleads the published method."
@@ -114,12 +117,16 @@ def _apollonian_chart(solved: PhaseFit, orders: list[int], windows: Mapping[str,
 
 
 @np.errstate(all="ignore")
-def _window_points(solved: PhaseFit, order: int, windows: Mapping[str, Windows], plan: Plan) -> dict[str, ComplexArray]:
-    rows = plan.wiring.voltage(solved.phase), plan.wiring.current(solved.phase)
-    normal = solved.insertion.element(solved.ports.pcc[0, 0, order].ratio)
+def _window_points(solved: SystemFit, order: int, windows: Mapping[str, Windows]) -> dict[str, ComplexArray]:
+    system = solved.solution.system
+    main = system.modes.from_phases[solved.ports.main[order]]
+    normal = solved.insertion.element(solved.pcc[0, 0, order].ratio)
     points = {}
     for number, (name, found) in enumerate(list(windows.items())[1:], 1):
-        voltage, current = (found.values[:: 1 + len(found) // MOST_POINTS, row, order] for row in rows)
+        voltage, current = (
+            found.values[:: 1 + len(found) // MOST_POINTS, rows, order] @ main
+            for rows in (system.voltages, system.currents)
+        )
         points[name] = (solved.insertion.element(voltage / current) - normal) / solved.elements[0, number, order]
     return points
 

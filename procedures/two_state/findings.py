@@ -13,17 +13,19 @@ from campaign.plan.element import Element
 from campaign.plan.model import Plan
 from campaign.plan.tests import State
 from campaign.wording import figure, listing, orders_text
-from procedures.common.operating_point import circumstances
+from procedures.common.operating_point import at_equal_power, circumstances
 from procedures.common.ports import usable_visits
+from procedures.common.superposition import sequence_findings
+from procedures.common.systems import systems_of, unseen_zero_sequence
 from procedures.common.verdicts import no_usable_window
 from procedures.two_state.exhibits import two_state_exhibits
 from procedures.two_state.fit import (
     FIT,
     LARGE_TURN,
     Insertion,
-    PhaseFit,
+    SystemFit,
     findings_of,
-    fit_phase,
+    fit_system,
 )
 from procedures.two_state.plausibility import Doubt, doubt_about
 
@@ -40,21 +42,30 @@ def evaluate_insertion(measurement: Measurement, insertion: Insertion, grid_chan
         return no_usable_window(measurement, FIT, [name for name, found in visits.items() if not found])
 
     elements: list[Element] = [getattr(state, insertion.key) for state in states[1:]]
-    usable = [visits[state.name] for state in states]
-    solved = [fit_phase(usable, elements, insertion, wiring, phase) for phase in wiring.metered()]
+    normal, stated = visits[states[0].name], plan.site.utility_impedance(1)
+    matched = {state.name: at_equal_power(visits[state.name], normal, wiring) for state in states[1:]}
+    systems = systems_of(wiring, normal[0].values.mean(axis=0))
+    solved = [fit_system([normal, *matched.values()], elements, insertion, system, stated) for system in systems]
     orders = measurement.orders(solved[0].changed.size - 1)
-    seen = circumstances({state.name: visits[state.name] for state in states}, plan)
-    doubts = {fit.phase: doubt for fit in solved if not seen.withheld and (doubt := doubt_about(fit, grid_change))}
-    findings = [
-        finding
-        for fit in solved
-        for finding in findings_of(fit, orders, doubts[fit.phase].withheld if fit.phase in doubts else seen.withheld)
-    ]
-    sound = [fit for fit in solved if not seen.withheld and not (fit.phase in doubts and doubts[fit.phase].withheld)]
-    findings.sort(key=lambda finding: finding.order or 0)
+    seen = circumstances({states[0].name: normal} | matched, plan)
+    doubts = {fit.phases: d for fit in solved if not seen.withheld and (d := doubt_about(fit, stated, grid_change))}
+    # The element and the instruments are the same for all phases, so one grave doubt stands for all.
+    withheld = seen.withheld or next((doubt.withheld for doubt in doubts.values() if doubt.withheld), None)
+    findings = []
+    for order in orders:
+        reason = withheld or unseen_zero_sequence(plan, order)
+        findings += [finding for fit in solved for finding in findings_of(fit, order, reason)]
+        if all(fit.changed[order] for fit in solved):
+            findings += sequence_findings(FIT, order, [fit.solution for fit in solved], reason)
+    sound = [] if withheld else solved
     warnings = [
         *_doubt_warnings(doubts),
         *seen.warnings,
+        *(
+            f"State '{name}': only the {sum(map(len, kept))} windows nearest to State I's power are compared."
+            for name, kept in matched.items()
+            if kept is not visits[name]
+        ),
         *_site_warnings(sound, plan),
         *(_element_warnings(sound, states, orders) if sound else []),
         *(_model_warnings(sound, orders) if sound else []),
@@ -64,18 +75,18 @@ def evaluate_insertion(measurement: Measurement, insertion: Insertion, grid_chan
     return Evaluation(tuple(findings), FIT, warnings=tuple(warnings), exhibits=tuple(exhibits))
 
 
-def _doubt_warnings(doubts: Mapping[str, Doubt]) -> list[str]:
+def _doubt_warnings(doubts: Mapping[tuple[str, ...], Doubt]) -> list[str]:
     phases: dict[str, list[str]] = defaultdict(list)
-    for phase, doubt in doubts.items():
-        phases[doubt.warning].append(phase)
+    for system, doubt in doubts.items():
+        phases[doubt.warning] += system
     return [f"On {listing(found)}, {warning}" for warning, found in phases.items()]
 
 
-def _site_warnings(solved: Sequence[PhaseFit], plan: Plan) -> list[str]:
+def _site_warnings(solved: Sequence[SystemFit], plan: Plan) -> list[str]:
     """The lowest order is the least bent by resonance."""
     for fit in solved:
         for order in np.flatnonzero(fit.well_known)[:1]:
-            found, expected = abs(fit.fit.sides.utility_impedance[0, order]), plan.site.utility_impedance(order)
+            found, expected = abs(fit.sides.utility_impedance[0, order]), plan.site.utility_impedance(order)
             if expected and not 1 / FAR_FROM_SITE < found / abs(expected) < FAR_FROM_SITE:
                 return [
                     f"At order {order} the grid's impedance comes out as {figure(found)} Ω, where "
@@ -86,12 +97,12 @@ def _site_warnings(solved: Sequence[PhaseFit], plan: Plan) -> list[str]:
 
 
 @np.errstate(all="ignore")
-def _element_warnings(solved: Sequence[PhaseFit], states: Sequence[State], orders: Sequence[int]) -> list[str]:
+def _element_warnings(solved: Sequence[SystemFit], states: Sequence[State], orders: Sequence[int]) -> list[str]:
     outside: dict[str, set[int]] = defaultdict(set)
     resonant: dict[str, set[int]] = defaultdict(set)
     amplified: set[int] = set()
     for fit in solved:
-        utility, customer = fit.fit.sides.utility_impedance[0], fit.fit.sides.customer_impedance[0]
+        utility, customer = fit.sides.utility_impedance[0], fit.sides.customer_impedance[0]
         network = fit.insertion.element(utility) + fit.insertion.element(customer)
         judged = np.intersect1d(orders, np.flatnonzero(fit.changed))
         known = np.intersect1d(orders, np.flatnonzero(fit.well_known))
@@ -121,7 +132,7 @@ def _element_warnings(solved: Sequence[PhaseFit], states: Sequence[State], order
     ]
 
 
-def _model_warnings(solved: Sequence[PhaseFit], orders: Sequence[int]) -> list[str]:
+def _model_warnings(solved: Sequence[SystemFit], orders: Sequence[int]) -> list[str]:
     heard = [(fit, order) for fit in solved for order in orders if fit.changed[order]]
     warnings = []
     if turned := {order for fit, order in heard if fit.turn(order) > LARGE_TURN}:
@@ -130,21 +141,21 @@ def _model_warnings(solved: Sequence[PhaseFit], orders: Sequence[int]) -> list[s
             f"The element turns the PCC voltage by δ = {delta:.1f}°, so h·δ exceeds 5° at {orders_text(turned)}. The "
             "two-sided fit allows for that; the published ratio difference is unreliable there."
         )
-    if drifted := {order for fit, order in heard if fit.ports.drift[order] > LARGE_DRIFT}:
+    if drifted := {order for fit, order in heard if fit.ports.drift[fit.ports.main[order], order] > LARGE_DRIFT}:
         warnings.append(
             f"State I drifted by more than 10 % during the test at {orders_text(drifted)}. The intervals include it."
         )
-    if bent := {order for fit, order in heard if fit.fit.customer_misfit[order] > LARGE_MISFIT}:
+    if bent := {order for fit, order in heard if fit.misfits["customer"][order] > LARGE_MISFIT}:
         warnings.append(
             f"The customer does not behave as one linear source at {orders_text(bent)}. Its Vc and Zc are effective "
             "values for these states, and their intervals are widened."
         )
-    if bent := {order for fit, order in heard if fit.fit.utility_misfit[order] > LARGE_MISFIT}:
+    if bent := {order for fit, order in heard if fit.misfits["utility"][order] > LARGE_MISFIT}:
         warnings.append(
             f"The utility's side does not fit one source at {orders_text(bent)}: the grid changed, or an element's "
             "value is wrong. The intervals are widened."
         )
-    if len(solved[0].fit.delta) == 2:
+    if len(solved[0].delta) == 2:
         warnings.append(
             "Two states solve the fit but cannot test it. It takes the customer to be linear, with a source that keeps "
             "its size; a third state would check that."

@@ -2,23 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from campaign.analysis.arrays import BoolArray, ComplexArray
+from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
+from campaign.analysis.attribution.grid import fundamental_impedance
+from campaign.analysis.attribution.lines import grid_source
+from campaign.analysis.attribution.modes import mixed
 from campaign.analysis.attribution.ratio_difference import current_source_ratio, voltage_source_ratio
-from campaign.analysis.attribution.thevenin import Port, harmonic_power
-from campaign.analysis.attribution.two_sided_fit import Fit, fundamental_impedance, two_sided_fit
+from campaign.analysis.attribution.thevenin import Port, Sides, harmonic_power
+from campaign.analysis.attribution.two_sided_fit import customer_fit, utility_fit
 from campaign.analysis.uncertainty import spread, uniform
 from campaign.findings import IN_THE_NOISE, Finding, Quantity
-from campaign.plan.channels import Wiring
 from campaign.plan.element import Element
 from procedures.common.ports import StatePorts, Visits, random_source, state_ports
+from procedures.common.superposition import UNSEEN, Measured, Solution
+from procedures.common.systems import System
 from procedures.common.verdicts import (
     BARELY_DIFFER,
     UNKNOWN,
-    attribution,
     contains_one,
     no_attribution,
     power_direction,
@@ -60,55 +64,98 @@ PARALLEL = Insertion("parallel", "current-voltage-ratio-difference", "Y", "Iu/Ic
 
 
 @dataclass(frozen=True)
-class PhaseFit:
-    """One phase's solution. Arrays of draws are shaped (draw, state, order)."""
+class SystemFit:
+    """Arrays of draws are shaped (draw, state, order), and hold each order's main mode."""
 
-    phase: str
     insertion: Insertion
-    ports: StatePorts
+    solution: Solution
     elements: ComplexArray
     """0 in State I."""
-    fit: Fit
-    published: ComplexArray
-    changed: BoolArray
-    """By order: whether it is heard, and any State II differs from State I."""
+    grid_impedance: ComplexArray
+    """Draws of Zu(1)."""
+    misfits: dict[str, RealArray]
+    """By side, then by order."""
 
     @property
+    def phases(self) -> tuple[str, ...]:
+        return self.solution.system.phases
+
+    @property
+    def ports(self) -> StatePorts:
+        return self.solution.ports
+
+    @cached_property
+    def pcc(self) -> Port:
+        return self.ports.of_main(self.ports.pcc)
+
+    @cached_property
+    def changed(self) -> BoolArray:
+        """By order: whether it is heard, and any State II differs from State I."""
+        return np.asarray(self.ports.telling(self.ports.changed).any(axis=0))
+
+    @cached_property
+    def sides(self) -> Sides:
+        """Shaped (draw, order)."""
+        shares = self.solution.by_phase[:, 0]
+        return Sides.behind(self.pcc[:, 0], shares.utility_impedance, shares.customer_impedance)
+
+    @cached_property
     def well_known(self) -> BoolArray:
         """By order: whether both impedances are."""
-        impedances = self.fit.sides.utility_impedance, self.fit.sides.customer_impedance
+        impedances = self.sides.utility_impedance, self.sides.customer_impedance
         utility, customer = (spread(z) < WELL_KNOWN * np.abs(z[0]) for z in impedances)
         return np.asarray(self.changed & utility & customer)
 
+    @cached_property
+    def grid(self) -> ComplexArray:
+        """Draws, by state, of the grid's source at the fundamental."""
+        return grid_source(
+            self.insertion.upstream(self.ports.of_main(self.ports.grid), self.elements), self.grid_impedance
+        )
+
+    @cached_property
+    def delta(self) -> RealArray:
+        """By state: the angle by which the PCC voltage has turned against the grid's source since State I."""
+        turn = self.pcc.voltage[0, :, 1] / self.grid[0]
+        return np.asarray(np.angle(turn / turn[0]))
+
     def turn(self, order: int) -> float:
         """The largest h·δ, in degrees."""
-        return order * float(np.degrees(np.abs(self.fit.delta).max()))
+        return order * float(np.degrees(np.abs(self.delta).max()))
 
 
 @np.errstate(all="ignore")
-def fit_phase(
-    states: Sequence[Visits], elements: Sequence[Element], insertion: Insertion, wiring: Wiring, phase: str
-) -> PhaseFit:
-    """`elements` has one entry for each state after the first."""
-    rng = random_source(wiring.voltage(phase))
-    ports = state_ports(states, wiring, phase, rng)
-    inserted = _element_draws(states, elements, insertion, ports.heard.size, rng)
-    grid_impedance = fundamental_impedance(insertion.upstream(ports.grid, inserted), ports.changed_orders(), rng)
+def fit_system(
+    states: Sequence[Visits], elements: Sequence[Element], insertion: Insertion, system: System, stated: complex | None
+) -> SystemFit:
+    """`elements` has one entry for each state after the first. `stated` is Zu(1) by the site's data."""
+    rng = random_source(system.voltages[0])
+    ports = state_ports(states, system, rng)
+    inserted = _element_draws(states, elements, insertion, len(ports.main), rng)
+
+    def grid_of(ports: StatePorts) -> ComplexArray:
+        orders = np.flatnonzero(ports.telling(ports.changed).any(axis=0))
+        return fundamental_impedance(insertion.upstream(ports.of_main(ports.grid), inserted), orders, rng, stated)
+
+    grid = grid_of(ports)
 
     def grid_frame(state: int, fundamentals: Port) -> ComplexArray:
         upstream = insertion.upstream(fundamentals, inserted[0, state, 1])
-        return np.asarray(upstream.voltage - grid_impedance[0] * upstream.current)
+        return np.asarray(upstream.voltage - grid[0] * upstream.current)
 
     # Now that the grid's frame is known, average in it: δ follows the plant's power from window to window.
-    ports = state_ports(states, wiring, phase, rng, grid_frame)
-    upstream = insertion.upstream(ports.grid, inserted)
-    changed = ports.changed_orders()
-    grid_impedance = fundamental_impedance(upstream, changed, rng)
-    fit = two_sided_fit(ports.pcc, upstream, grid_impedance, changed, rng)
-    ratio = voltage_source_ratio if insertion is SERIES else current_source_ratio
-    published = ratio(ports.pcc[:, :1], ports.pcc[:, 1:], inserted[:, 1:])
-    is_changed = np.isin(np.arange(ports.heard.size), changed)
-    return PhaseFit(phase, insertion, ports, inserted, fit, published, is_changed)
+    ports = state_ports(states, system, rng, grid_frame)
+    grid, telling = grid_of(ports), ports.telling(ports.changed)
+    utility = utility_fit(insertion.upstream(ports.grid, inserted[:, None]), grid, telling, rng)
+    customer = customer_fit(ports.pcc, telling, rng)
+    measured = (
+        Measured(sign * fit.slope, ports.changed, sign * fit.slope_if_changed(UNSEEN))
+        for sign, fit in ((1, utility), (-1, customer))
+    )
+    solution = Solution(system, ports, ports.pcc[:, :, 0], next(measured), next(measured), rng)
+    misfits = {"utility": utility.misfit, "customer": customer.misfit}
+    by_order = {side: misfit[ports.main, np.arange(len(ports.main))] for side, misfit in misfits.items()}
+    return SystemFit(insertion, solution, inserted, grid, by_order)
 
 
 def _element_draws(
@@ -124,35 +171,49 @@ def _element_draws(
     return np.stack([np.zeros_like(draws[0]), *draws], axis=1)
 
 
-def findings_of(solved: PhaseFit, orders: Sequence[int], withheld: str | None) -> list[Finding]:
-    """`withheld` is a reason, such as a wiring fault, to give no verdict on this phase."""
+@np.errstate(all="ignore")
+def findings_of(solved: SystemFit, order: int, withheld: str | None) -> list[Finding]:
+    """`withheld` is a reason, such as a wiring fault, to give no verdict."""
+    solution, heard = solved.solution, solved.ports.heard[:, order].any()
+    nothing = None if solved.changed[order] else BARELY_DIFFER if heard else IN_THE_NOISE
+    if nothing:
+        fitted = list(solution.unsolved(no_attribution(FIT, order, None, nothing), withheld))
+    else:
+        misfit = max(by_order[order] for by_order in solved.misfits.values())
+        details = {"h_delta": solved.turn(order), "misfit": 100 * float(misfit) if len(solved.delta) > 2 else None}
+        fitted = list(solution.findings(FIT, order, withheld or _active_grid(solved, order), details))
+    pcc, to_phases = solved.ports.pcc[..., order : order + 1], solution.system.modes.to_phases
+    # The published methods know no zero sequence that finds no path, and would take it for a source on both sides.
+    voltage = np.where(solved.ports.without_current[:, None, order : order + 1], 0, pcc.voltage)
+    by_phase = Port(mixed(to_phases, voltage), mixed(to_phases, pcc.current))
+    ratio = voltage_source_ratio if solved.insertion is SERIES else current_source_ratio
+    published = ratio(by_phase[:, :, :1], by_phase[:, :, 1:], solved.elements[:, None, 1:, order : order + 1])[..., 0]
     findings = []
-    power = harmonic_power(solved.ports.pcc[:, 0])
-    for order in orders:
-        nothing = None if solved.changed[order] else BARELY_DIFFER if solved.ports.heard[order] else IN_THE_NOISE
-        fitted = no_attribution(FIT, order, solved.phase, nothing) if nothing else _fitted(solved, order, withheld)
-        direction = power_direction(
-            order, solved.phase, power[:, order], nothing if nothing == IN_THE_NOISE else withheld
-        )
-        findings += [fitted, _published(solved, order, fitted, nothing, withheld), direction]
-    return findings
+    for row, phase in enumerate(solved.phases):
+        power = harmonic_power(by_phase[:, row, 0, 0])
+        direction = power_direction(order, phase, power, nothing if nothing == IN_THE_NOISE else withheld)
+        findings += [
+            fitted[row],
+            _published(solved, order, published[:, row], fitted[row], nothing, withheld),
+            direction,
+        ]
+    return findings + fitted[len(solved.phases) :]
 
 
-def _fitted(solved: PhaseFit, order: int, withheld: str | None) -> Finding:
-    sides = solved.fit.sides[:, order]
-    if np.mean(sides.utility_impedance.real < -0.5 * np.abs(sides.utility_impedance)) > 0.95:
-        withheld = withheld or "the fit gives the grid a negative resistance, so its model does not hold"
-    misfit = max(solved.fit.utility_misfit[order], solved.fit.customer_misfit[order])
-    details = {"h_delta": solved.turn(order), "misfit": 100 * float(misfit) if len(solved.fit.delta) > 2 else None}
-    return attribution(FIT, order, solved.phase, sides, withheld, details)
+def _active_grid(solved: SystemFit, order: int) -> str | None:
+    impedance = solved.sides.utility_impedance[:, order]
+    negative = np.mean(impedance.real < -0.5 * np.abs(impedance)) > 0.95
+    return "the fit gives the grid a negative resistance, so its model does not hold" if negative else None
 
 
-def _published(solved: PhaseFit, order: int, fitted: Finding, nothing: str | None, withheld: str | None) -> Finding:
+def _published(
+    solved: SystemFit, order: int, draws: ComplexArray, fitted: Finding, nothing: str | None, withheld: str | None
+) -> Finding:
     """The fit tells how far h·δ has moved the published ratio: its interval grows by that, or it is marked."""
     in_series, turn = solved.insertion is SERIES, solved.turn(order)
     ratio, unreliable = UNKNOWN, False
     if not nothing:
-        ratio = quantity(solved.published[:, order], ratio=True)
+        ratio = quantity(draws, ratio=True)
         unturned = fitted.voltage_ratio if in_series else fitted.current_ratio
         assert isinstance(unturned, Quantity)
         assert ratio.interval is not None
@@ -167,7 +228,7 @@ def _published(solved: PhaseFit, order: int, fitted: Finding, nothing: str | Non
     return Finding(
         solved.insertion.method,
         order,
-        solved.phase,
+        fitted.phase,
         voltage_source=side if in_series else None,
         current_source=None if in_series else side,
         reason=reason or contains_one({solved.insertion.ratio: side}),

@@ -1,12 +1,18 @@
-"""Signs that a two-state fit rests on a wrong plan: a reversed clamp, a wrong element or ratio, or swapped states."""
+"""Signs that a two-state fit rests on a wrong plan: a reversed clamp, skew, a wrong element, ratio or file."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from campaign.analysis.arrays import ComplexArray, IntArray, RealArray
+from campaign.analysis.attribution.grid import grid_misfit
+from campaign.analysis.attribution.lines import fit_line, grid_source, in_frame_of
+from campaign.analysis.attribution.thevenin import Port
 from campaign.analysis.uncertainty import spread
+from campaign.wording import with_prefix
 from procedures.common.ports import DISTINCT
-from procedures.two_state.fit import PhaseFit
+from procedures.two_state.fit import WELL_KNOWN, SystemFit
 
 GRID_CHANGE = 0.5
 """Percent by which the grid's voltage may move between states, unless the test says otherwise."""
@@ -15,6 +21,18 @@ BEYOND_ANY_GRID = 6.0
 PART_OF_THE_EFFECT = 0.4
 LARGEST_DELTA = 45.0
 """Degrees. No plant stays in step with much more across its element."""
+DELAYS = np.radians(np.arange(-120, 121) / 10)
+"""That are tried between voltage and current, as angles of the fundamental. 12° is 0.67 ms at 50 Hz."""
+FACTORS = np.linspace(-3, 10, 1301)
+"""That are tried on the element's value."""
+FITS = 0.1
+"""The most that Zu may lie off a grid's model, relative to its size."""
+CLEARLY_WORSE = 2.5
+FLOOR = 0.01
+"""Misfits below it do not differ."""
+NEAR_THE_SITE = 0.25
+FEWEST_ORDERS = 3
+_AS_STATED, _NO_DELAY = np.ones((1, 1)), np.zeros(1)
 
 
 @dataclass(frozen=True)
@@ -24,22 +42,52 @@ class Doubt:
     """The reason, if it is grave enough to give no verdict."""
 
 
-def doubt_about(solved: PhaseFit, grid_change: float = GRID_CHANGE) -> Doubt | None:
+@np.errstate(all="ignore")
+def doubt_about(solved: SystemFit, stated: complex | None, grid_change: float = GRID_CHANGE) -> Doubt | None:
+    """`stated` is Zu(1) by the site's data."""
     if _looks_reversed(solved):
         return Doubt(
             "the clamp looks reversed, since the customer's impedance comes out negative. Check 'towards' and the "
             "clamp's polarity, correct the plan, and replay.",
             "the clamp looks reversed",
         )
-    changes, voltages = solved.fit.grid_change, np.abs(solved.ports.pcc.voltage[0, :, 1])
-    state = np.argmax(np.abs(changes[0]) - DISTINCT * spread(changes))
+    return _skew(solved) or _moved_grid(solved, stated, grid_change)
+
+
+def _skew(solved: SystemFit) -> Doubt | None:
+    """A delay between U and I turns Zu by an angle that grows with the order, which no grid's impedance does."""
+    orders = _known_orders(solved)
+    if len(orders) < FEWEST_ORDERS:
+        return None
+    misfits = grid_misfit(_utility_impedance(solved, delays=DELAYS)[:, orders], orders)
+    best = int(np.argmin(misfits))
+    if not (misfits[best] < FITS and misfits[len(DELAYS) // 2] > CLEARLY_WORSE * (misfits[best] + FLOOR)):
+        return None
+    late = DELAYS[best] / math.tau / solved.solution.system.wiring.connection.frequency
+    return Doubt(
+        f"the grid's impedance fits a grid only if the current is {with_prefix(abs(late), 's', 2)} "
+        f"{'later' if late > 0 else 'earlier'} than the voltage. Nothing was corrected. If the instrument's data or a "
+        "resistive load confirm such a skew, state it as the channels' 'delay', and replay.",
+        "there seems to be a skew between voltage and current",
+    )
+
+
+def _moved_grid(solved: SystemFit, stated: complex | None, grid_change: float) -> Doubt | None:
+    changes, voltages = abs(solved.grid / solved.grid[:, :1]) - 1, np.abs(solved.pcc.voltage[0, :, 1])
+    state = int(np.argmax(np.abs(changes[0]) - DISTINCT * spread(changes)))
     change = 100 * abs(changes[0, state])
     absurd = not solved.turn(1) < LARGEST_DELTA
     if not absurd and not change > max(grid_change, DISTINCT * 100 * spread(changes)[state]):
         return None
+    beyond = absurd or change > BEYOND_ANY_GRID * grid_change
+    if not beyond and _harmonics_confirm(solved, state, stated):
+        return Doubt(
+            f"the grid's voltage moved by {change:.1f} % between the states, as after a tap changer's step. The "
+            "harmonics confirm the element's value, and the intervals allow for the step.",
+            None,
+        )
     # Only an element that should move the PCC voltage distinctly can be told from a grid that moved.
     effect = 100 * abs(voltages[state] / voltages[0] - 1 - changes[0, state])
-    grave = absurd or change > BEYOND_ANY_GRID * grid_change or grid_change < effect < change / PART_OF_THE_EFFECT
     found = (
         f"with the element taken out, the grid's voltage differs by {change:.1f} % between the states"
         if change < 100 and not absurd
@@ -48,12 +96,54 @@ def doubt_about(solved: PhaseFit, grid_change: float = GRID_CHANGE) -> Doubt | N
     return Doubt(
         f"{found}. Check the element's value and unit, the current's ratio and direction, and that each state has the "
         "right file or tap. If the grid really moved, raise the test's 'grid_change'.",
-        "the element does not fit the fundamental" if grave else None,
+        "the element does not fit the fundamental"
+        if beyond or grid_change < effect < change / PART_OF_THE_EFFECT
+        else None,
     )
 
 
-def _looks_reversed(solved: PhaseFit) -> bool:
+def _harmonics_confirm(solved: SystemFit, state: int, stated: complex | None) -> bool:
+    """Whether Zu is a grid's with the element as stated, and is not with any element that would explain the step."""
+    orders = _known_orders(solved)
+    if len(orders) < FEWEST_ORDERS:
+        return False
+    source = grid_source(_upstream(solved, _factors(solved, state, FACTORS), _NO_DELAY), solved.grid_impedance[:1])
+    rivals = FACTORS[1:][np.diff(abs(source[:, state]) > abs(source[:, 0]))]
+    impedances = _utility_impedance(solved, factors=_factors(solved, state, np.r_[1, rivals]))[:, orders]
+    misfits = grid_misfit(impedances, orders)
+    worse = misfits[1:] > CLEARLY_WORSE * (misfits[0] + FLOOR)
+    if stated:
+        near = abs(impedances[:, 0].imag / orders[0] / stated.imag - 1) < NEAR_THE_SITE
+        worse |= near[0] & ~near[1:]
+    return bool(misfits[0] < FITS and worse.all())
+
+
+def _known_orders(solved: SystemFit) -> IntArray:
+    impedance = solved.sides.utility_impedance
+    return np.flatnonzero(solved.changed & (spread(impedance) < WELL_KNOWN * abs(impedance[0])))
+
+
+def _factors(solved: SystemFit, state: int, factors: RealArray) -> RealArray:
+    return np.where(np.arange(len(solved.delta)) == state, factors[:, None], 1.0)
+
+
+def _upstream(solved: SystemFit, factors: RealArray, delays: RealArray) -> Port:
+    """The best values, with a first axis for each trial: of `factors` by state, or of `delays`."""
+    port = solved.ports.of_main(solved.ports.grid[:1])
+    current = port.current * np.exp(1j * np.outer(delays, np.arange(port.current.shape[-1])))[:, None]
+    upstream = solved.insertion.upstream(Port(port.voltage, current), solved.elements[:1] * factors[..., None])
+    return Port(*np.broadcast_arrays(upstream.voltage, upstream.current))
+
+
+def _utility_impedance(
+    solved: SystemFit, factors: RealArray = _AS_STATED, delays: RealArray = _NO_DELAY
+) -> ComplexArray:
+    upstream = _upstream(solved, factors, delays)
+    return np.nan_to_num(fit_line(in_frame_of(upstream, grid_source(upstream, solved.grid_impedance[:1]))).slope, nan=1)
+
+
+def _looks_reversed(solved: SystemFit) -> bool:
     """A reversed clamp negates Zc: it then has a negative resistance and a negative inductance."""
-    impedances = solved.fit.sides.customer_impedance[:, solved.well_known]
+    impedances = solved.sides.customer_impedance[:, solved.well_known]
     negated = (np.mean(impedances.real < 0, axis=0) > 0.9) & (impedances[0].imag <= 0.3 * np.abs(impedances[0]))
     return bool(len(negated) >= 2 and negated.mean() > 0.7)

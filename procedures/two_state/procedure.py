@@ -9,7 +9,7 @@ from campaign.plan.tests import Test
 from campaign.procedure import Bench, Procedure
 from drivers.settings import Positive
 from procedures.common.advice import element_advice
-from procedures.common.ports import require_port
+from procedures.common.ports import Repeats, require_port
 from procedures.two_state.findings import evaluate_insertion
 from procedures.two_state.fit import PARALLEL, SERIES, Insertion
 from procedures.two_state.plausibility import GRID_CHANGE
@@ -17,6 +17,7 @@ from procedures.two_state.plausibility import GRID_CHANGE
 
 class InsertionTest(Test):
     insertion: ClassVar[Insertion]
+    repeats: Repeats = 1
     grid_change: Positive = GRID_CHANGE
     """Percent by which the grid's voltage may move between states before the element's value is doubted."""
 
@@ -54,8 +55,8 @@ class ParallelAdmittanceTest(InsertionTest):
 
 
 def measure(bench: Bench, test: InsertionTest) -> None:
-    """State I, each other state, then State I again to expose drift."""
-    for state in (*test.states, test.states[0]):
+    """All states in turn, as often as asked, and State I last. The return exposes drift, and repeats cancel it."""
+    for state in (*test.states * test.repeats, test.states[0]):
         with bench.switched_to(state):
             bench.record(test.windows)
 

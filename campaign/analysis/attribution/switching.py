@@ -1,43 +1,33 @@
 """Impedances from switchings (Hamzah, Mohamed and Hussain), and the critical impedance (Li, Xu and Tayjasanant)."""
 
-from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
-from campaign.analysis.arrays import ComplexArray, RealArray
+from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
 from campaign.analysis.attribution.thevenin import Port, Sides
-from campaign.analysis.attribution.two_sided_fit import CHANCE, fit_line, grid_source, in_frame_of
+from campaign.analysis.attribution.two_sided_fit import CHANCE
 from campaign.analysis.uncertainty import complex_normal, spread, student
 
 
-def utility_impedance(pair: Port, fundamental_impedance: ComplexArray) -> ComplexArray:
-    """ΔV/ΔI across a switching on the customer's side, in the frame of the grid's source."""
-    return fit_line(in_frame_of(pair, grid_source(pair, fundamental_impedance))).slope
+def combined(
+    estimates: ComplexArray, counted: BoolArray, rng: np.random.Generator
+) -> tuple[ComplexArray, RealArray, RealArray]:
+    """Of draws shaped (draw, estimate, ...): the weighted mean, the weights, and the rms spread over the mean.
 
-
-def customer_impedance(pair: Port) -> ComplexArray:
-    """−ΔV/ΔI across a switching on the utility's side, in the frame of the PCC voltage."""
-    return -fit_line(in_frame_of(pair, pair.voltage[..., 1])).slope
-
-
-def combined(estimates: Sequence[ComplexArray], rng: np.random.Generator) -> tuple[ComplexArray, float]:
-    """The weighted mean of several estimates' draws, and their rms spread over it.
-
-    Spread that their own errors do not explain does not average out, so it is added in full.
+    Spread that the estimates' own errors do not explain does not average out, so it is added in full.
     """
-    stacked = np.stack(estimates, axis=1)
-    weights = 1 / np.maximum(spread(stacked), 1e-4 * np.abs(stacked[0])) ** 2
-    weights /= weights.sum()
-    mean = stacked @ weights
-    if len(estimates) == 1:
-        return mean, np.nan
-    deviations = stacked - mean[:, None]
+    estimates, count = np.where(counted, estimates, 0), counted.sum(axis=0)
+    weights = np.where(counted, 1 / np.maximum(spread(estimates), 1e-4 * np.abs(estimates[0])) ** 2, 0)
+    weights /= weights.sum(axis=0)
+    mean = np.sum(estimates * weights, axis=1)
+    deviations = estimates - mean[:, None]
     variance, expected = (
-        weights @ d**2 / (1 - weights @ weights) for d in (np.abs(deviations[0]), CHANCE * spread(deviations))
+        np.sum(weights * d**2, axis=0) / np.where(count > 1, 1 - np.sum(weights**2, axis=0), np.nan)
+        for d in (np.abs(deviations[0]), CHANCE * spread(deviations))
     )
-    errors = complex_normal(rng) * student(rng, 2 * (len(estimates) - 1)) * np.sqrt(max(variance - expected, 0))
-    return mean + errors, float(np.sqrt(variance) / abs(mean[0]))
+    errors = complex_normal(rng, *count.shape) * student(rng, np.maximum(2 * (count - 1), 1), *count.shape)
+    return mean + errors * np.sqrt(np.fmax(variance - expected, 0)), weights, np.sqrt(variance) / abs(mean[0])
 
 
 def critical_impedance(port: Port, sides: Sides) -> tuple[RealArray, RealArray]:

@@ -1,140 +1,109 @@
-"""Both Thevenin models from two or more states, each side solved in its own phase frame.
+"""Both sides' impedances from two or more states, each side solved in its own phase frame.
 
-A converter's harmonics follow its terminal voltage and the grid's follow the grid's source. An element that turns one
-against the other by δ turns order h by h·δ. Arrays are shaped (draw, state, order), with orders from 0; results are
-in State I's frame.
+A plant's harmonics follow its terminal voltage or its current, and the grid's follow the grid's source. An element that
+turns one against the other by δ turns order h by h·δ. Ports are shaped (draw, mode, state, order), with orders from 0.
+`telling` marks, by mode and order, the lines that are strong and that the states change.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from campaign.analysis.arrays import ComplexArray, IntArray, RealArray
-from campaign.analysis.attribution.thevenin import Port, Sides
-from campaign.analysis.uncertainty import complex_normal, normal, spread, student, uniform
+from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
+from campaign.analysis.attribution.lines import fit_line, grid_source, in_frame_of, line_misfit
+from campaign.analysis.attribution.thevenin import Port
+from campaign.analysis.uncertainty import complex_normal, spread, student, uniform
 
-NEWTON_STEPS = 5
-TRIAL_DRAWS = 60
-RESISTANCE_ERROR = 0.5
-REACTANCE_ERROR_PER_ORDER = 0.01
-PRECISE = 0.02
 CHANCE = 1.5
 """In rms errors: a residual up to this size is put down to scatter."""
+EMISSION_PER_POWER = 0.6
+"""The rms by which a plant's source is taken to change, over the relative change of its active power."""
+SOURCE_PER_STEP = 1.5
+"""The same for the grid and a step of its voltage: a tap changer scales the background once, and Zu twice."""
+IDLE_DROP = 0.02
+"""A current that drops less than this share of the voltage across Zc is too small to measure a change against."""
+FOLLOWING = np.linspace(-0.05, 1.15, 241)
+"""How far the plant's harmonics may follow its current's angle. Its filter's current can take that past 1."""
+GOOD_FIT = 0.04
+FEWEST_ORDERS = 4
 
 
 @dataclass(frozen=True)
-class Line:
-    """V = source + slope·I through the states."""
-
-    source: ComplexArray
+class SideFit:
+    states: Port
+    """Turned so that the side's source is the same in all states, as far as is known."""
     slope: ComplexArray
-    residual: ComplexArray
+    """Draws of ΔV/ΔI, by mode and order: Zu, or −Zc."""
+    misfit: RealArray
+    """By mode and order: the residual that scatter does not explain, over the change in voltage. 0 with two states."""
+
+    def slope_if_changed(self, changes: ComplexArray) -> ComplexArray:
+        """Had the source grown by each of these shares after the first state."""
+        later = np.arange(self.states.voltage.shape[2]) > 0
+        return fit_line(self.states[:1].turned(1 / (1 + np.outer(changes, later))[:, None, :, None])).slope
 
 
-@dataclass(frozen=True)
-class Fit:
-    sides: Sides
-    delta: RealArray
-    """By state: the angle by which the PCC voltage has turned against the grid's source since State I."""
-    grid_change: RealArray
-    """Draws, by state: the relative change in the size of the grid's source since State I. It should be 0."""
-    utility_misfit: RealArray
-    customer_misfit: RealArray
-    """By order: the residual that scatter does not explain, over the change in voltage. 0 with two states."""
+def utility_fit(upstream: Port, grid: ComplexArray, telling: BoolArray, rng: np.random.Generator) -> SideFit:
+    """`upstream` is the port on the utility's side of the element, and `grid` holds draws of Zu(1)."""
+    source = grid_source(upstream[:, :1], grid[:, None])
+    step = abs(abs(source[0, 0] / source[0, 0, 0]) - 1)
+    return _fit(in_frame_of(upstream, source), SOURCE_PER_STEP * step, telling, rng)
 
 
-def two_sided_fit(
-    pcc: Port, upstream: Port, fundamental_impedance: ComplexArray, heard: IntArray, rng: np.random.Generator
-) -> Fit:
-    """`upstream` is the port on the utility's side of the element, and `heard` lists the orders with a signal."""
-    grid = grid_source(upstream, fundamental_impedance)
-    utility, utility_misfit = _line_with_misfit(in_frame_of(upstream, grid), heard, rng)
-    customer, customer_misfit = _line_with_misfit(in_frame_of(pcc, pcc.voltage[..., 1]), heard, rng)
-    turn = pcc.voltage[0, :, 1] / grid[0]
-    sides = Sides(utility.source, utility.slope, customer.source, -customer.slope)
-    return Fit(sides, np.angle(turn / turn[0]), np.abs(grid / grid[:, :1]) - 1, utility_misfit, customer_misfit)
-
-
-def grid_source(upstream: Port, fundamental_impedance: ComplexArray) -> ComplexArray:
-    return upstream.voltage[..., 1] - fundamental_impedance[..., None] * upstream.current[..., 1]
-
-
-def in_frame_of(port: Port, fundamental: ComplexArray) -> Port:
-    """Turn each state so that this fundamental has the angle it has in the first."""
-    angle = np.angle(fundamental / fundamental[..., :1])
-    return port.turned(np.exp(-1j * angle[..., None] * np.arange(port.voltage.shape[-1])))
-
-
-def fit_line(port: Port) -> Line:
-    voltage, current = (values - values.mean(axis=-2, keepdims=True) for values in (port.voltage, port.current))
-    slope = np.sum(voltage * current.conj(), axis=-2) / np.sum(np.abs(current) ** 2, axis=-2)
-    source = port.voltage.mean(axis=-2) - slope * port.current.mean(axis=-2)
-    return Line(source, slope, voltage - slope[..., None, :] * current)
-
-
-def _line_with_misfit(port: Port, heard: IntArray, rng: np.random.Generator) -> tuple[Line, RealArray]:
-    """What the line does not explain is taken as a further error of each state's voltage."""
-    line = fit_line(port)
-    _, states, orders = port.voltage.shape
-    if states == 2 or not len(heard):
-        return line, np.zeros(orders)
-    change = np.abs(port.voltage[0] - port.voltage[0, 0]).max(axis=0)
-    unexplained = np.sum(np.abs(line.residual[0]) ** 2 - (CHANCE * spread(line.residual)) ** 2, axis=0)
-    misfit = np.sqrt(np.maximum(unexplained, 0) / (states - 2)) / change
-    # A side that is not linear at most orders fits the others by luck.
-    misfit = np.maximum(misfit, np.median(misfit[heard]))
-    errors = complex_normal(rng, states, orders) * student(rng, 2 * (states - 2), 1, 1) * misfit * change
-    return fit_line(Port(port.voltage + errors, port.current)), misfit
-
-
-def fundamental_impedance(upstream: Port, candidates: IntArray, rng: np.random.Generator) -> ComplexArray:
-    """Draws of Zu(1), as R + jX/h from whichever of the candidate orders determines it best; 0 if none does."""
-    resistance_error, reactance_error = _model_errors(upstream[:TRIAL_DRAWS], candidates)
-    strays = resistance_error * uniform(rng, 1) + 1j * reactance_error * normal(rng, 1) * candidates
-    trial = _self_consistent(upstream[:TRIAL_DRAWS], candidates, strays[:TRIAL_DRAWS])
-    inductive = (trial[0].imag > 0) & (trial[0].real > -trial[0].imag)
-    doubt = np.nan_to_num(spread(trial) / np.abs(trial[0]), nan=np.inf, posinf=np.inf) + ~inductive
-    if not np.isfinite(doubt).any():
-        return np.zeros(len(upstream.voltage), complex)
-    best = [np.argmin(doubt)]
-    return np.nan_to_num(_self_consistent(upstream, candidates[best], strays[:, best])[:, 0])
-
-
-def _model_errors(upstream: Port, orders: IntArray) -> tuple[float, float]:
-    """How far R, and X/h per order, may stray from the fundamental's: less where precise orders agree on them.
-
-    Resistance grows with frequency, and cables and capacitors bend the reactance, by shares that one order hides.
-    """
-    found = _self_consistent(upstream, orders, np.zeros(1, complex))
-    precise = (spread(found) < PRECISE * np.abs(found[0])) & (found[0].imag > 0)
-    if precise.sum() < 3:
-        return RESISTANCE_ERROR, REACTANCE_ERROR_PER_ORDER
-    values = found[0, precise]
-    by_resistance = np.ptp(values.real) / np.abs(values.real).mean()
-    by_reactance = 2 * np.ptp(values.imag) / values.imag.mean() / np.ptp(orders[precise])
-    return (
-        float(np.clip(by_resistance, RESISTANCE_ERROR / 10, RESISTANCE_ERROR)),
-        float(np.clip(by_reactance, REACTANCE_ERROR_PER_ORDER / 10, REACTANCE_ERROR_PER_ORDER)),
+def customer_fit(pcc: Port, telling: BoolArray, rng: np.random.Generator) -> SideFit:
+    states = in_frame_of(pcc, pcc.voltage[:, :1, :, 1])
+    voltage, current = pcc.voltage[0, 0, :, 1], pcc.current[0, 0, :, 1]
+    per_order = abs(fit_line(states[0]).slope[telling]) / np.nonzero(telling)[1]
+    idle = IDLE_DROP * abs(voltage[0]) / np.median(per_order) if telling.any() else np.inf
+    power = voltage * current.conj()
+    power_change = abs(power.real - power[0].real) / max(abs(power[0]), idle * abs(voltage[0]))
+    turn = np.angle(power[0] / power) * (np.minimum(abs(current), abs(current[0])) > idle / 5)
+    following = _following(states, np.nan_to_num(turn), telling, rng)
+    return _fit(
+        _turned(states, np.outer(following, np.nan_to_num(turn))), EMISSION_PER_POWER * power_change, telling, rng
     )
 
 
-def _self_consistent(upstream: Port, orders: IntArray, strays: ComplexArray) -> ComplexArray:
-    """For each order, the Zu(1) whose frame makes that order's fit give the same Zu(1) back.
+def _turned(states: Port, angles: RealArray) -> Port:
+    return states.turned(np.exp(-1j * angles[:, None, :, None] * np.arange(states.voltage.shape[-1])))
 
-    Newton's method, since plain repetition diverges where the grid's harmonic is large and the change in load too.
+
+def _following(states: Port, turn: RealArray, telling: BoolArray, rng: np.random.Generator) -> RealArray:
+    """Draws from `FOLLOWING`. Dead time follows the current and a rectifier the voltage, so both ends are likely.
+
+    The data narrow it down if some values put three states on a line, or make Zc an R and an L.
     """
-    voltage, current = upstream.voltage[..., 1:2], upstream.current[..., 1:2]
-    harmonics = Port(upstream.voltage[..., orders], upstream.current[..., orders])
+    allowed, orders = FOLLOWING, np.nonzero(telling)[1]
+    best = 0.5
+    if len(orders) >= FEWEST_ORDERS:
+        tried = _turned(states[:1], np.outer(FOLLOWING, turn))
+        line = fit_line(tried)
+        if len(turn) > 2:
+            change = abs(states.voltage[0] - states.voltage[0, :, :1]).max(axis=1)
+            misfit = np.median((np.linalg.norm(line.residual, axis=2) / change)[:, telling], axis=1)
+        else:
+            misfit = line_misfit(-line.slope[:, telling], orders)
+        if misfit.min() < GOOD_FIT:
+            allowed, best = FOLLOWING[misfit < 2 * misfit.min() + GOOD_FIT / 4], FOLLOWING[np.argmin(misfit)]
+    places = (1 + np.sin(np.pi / 2 * uniform(rng))) / 2
+    draws = allowed[np.round(places * (len(allowed) - 1)).astype(int)]
+    draws[0] = best
+    return np.asarray(draws)
 
-    def mismatch(guess: ComplexArray) -> ComplexArray:
-        grid = voltage - guess[:, None, :] * current
-        impedance = fit_line(harmonics.turned(np.exp(-1j * orders * np.angle(grid / grid[:, :1])))).slope
-        return np.asarray(impedance.real * (1 + strays.real) + 1j * impedance.imag / orders * (1 + strays.imag) - guess)
 
-    guess: ComplexArray = np.zeros((len(voltage), len(orders)), complex)
-    step = 1e-6 * np.abs(fit_line(harmonics).slope)
-    for _ in range(NEWTON_STEPS):
-        miss = mismatch(guess)
-        by_r, by_x = ((mismatch(guess + direction * step) - miss) / step for direction in (1, 1j))
-        guess = guess - ((miss.conj() * by_x).imag + 1j * (by_r.conj() * miss).imag) / (by_r.conj() * by_x).imag
-    return guess
+def _fit(states: Port, source_error: RealArray, telling: BoolArray, rng: np.random.Generator) -> SideFit:
+    """`source_error` is by state. What a line through three states does not explain is a further error of each."""
+    _, modes, count, orders = states.voltage.shape
+    # A source that has grown by a factor is undone by dividing the whole state by it.
+    states = states.turned(np.exp(complex_normal(rng, 1, count, orders) * source_error[:, None]))
+    line = fit_line(states)
+    if count == 2 or not telling.any():
+        return SideFit(states, line.slope, np.zeros((modes, orders)))
+    change = abs(states.voltage[0] - states.voltage[0, :, :1]).max(axis=1)
+    unexplained = np.sum(abs(line.residual[0]) ** 2 - (CHANCE * spread(line.residual)) ** 2, axis=1)
+    misfit = np.sqrt(np.maximum(unexplained, 0) / (count - 2)) / change
+    # A side that is not linear at most orders fits the others by luck.
+    misfit = np.maximum(misfit, np.median(misfit[telling]))
+    errors = complex_normal(rng, modes, count, orders) * student(rng, 2 * (count - 2), 1, 1, 1)
+    upset = Port(states.voltage + errors * (misfit * change)[:, None], states.current)
+    return SideFit(states, fit_line(upset).slope, misfit)
