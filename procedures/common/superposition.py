@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from campaign.analysis.arrays import BoolArray, ComplexArray
+from campaign.analysis.attribution.coupling import Coupling
 from campaign.analysis.attribution.modes import SEQUENCES, ZERO, mixed, sequences
 from campaign.analysis.attribution.thevenin import Port, Shares, Sides
 from campaign.analysis.uncertainty import complex_normal, spread
@@ -52,6 +53,7 @@ class Solution:
     port: Port
     utility: Measured
     customer: Measured
+    coupling: Coupling | None
     rng: np.random.Generator
 
     @cached_property
@@ -61,7 +63,21 @@ class Solution:
             unlike = np.array([UNLIKE[name], UNLIKE[name], UNLIKE["zero"]])[: len(self.system.modes), None]
             doubt = np.exp(complex_normal(self.rng, *side.known.shape) * unlike)
             impedances.append(self._completed(side.draws, side) * np.where(self._is_own(side), 1, doubt))
-        return self._shares(self.port, *impedances)
+        shares = self._shares(self.port, *impedances)
+        if self.coupling is None:
+            return shares
+        # What the background induces in the plant's source is the utility's doing.
+        size = self.coupling.induced(shares.utility_contribution[0], shares.utility_current[0])
+        induced = np.where(self.ports.without_current, 0, size) * complex_normal(self.rng, *size.shape)
+        current = induced / (shares.utility_impedance + shares.customer_impedance)
+        return replace(
+            shares,
+            customer_voltage=shares.customer_voltage - induced,
+            utility_contribution=shares.utility_contribution + current * shares.utility_impedance,
+            customer_contribution=shares.customer_contribution - current * shares.utility_impedance,
+            utility_current=shares.utility_current - current,
+            customer_current=shares.customer_current - current,
+        )
 
     @cached_property
     def by_phase(self) -> Shares:

@@ -39,7 +39,7 @@ def systems_of(wiring: Wiring, phasors: ComplexArray) -> list[System]:
 
 
 def unseen_zero_sequence(plan: Plan, order: int) -> str | None:
-    """A voltage to earth holds a zero sequence that drives no current. In one phase, it looks like two equal sources."""
+    """A voltage to earth holds a zero sequence that drives no current. In one phase it looks like two sources."""
     wiring, site = plan.wiring, plan.site
     three_wires = plan.phase_count == 3 and (site.wires == 3 or (site.wires is None and site.voltage > LOW_VOLTAGE))
     to_earth = not np.all(

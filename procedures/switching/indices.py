@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from campaign.analysis.arrays import ComplexArray, RealArray
+from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
 from campaign.analysis.attribution import switching as maths
 from campaign.analysis.attribution.grid import fundamental_impedance
 from campaign.analysis.attribution.thevenin import Port, Sides
-from campaign.analysis.attribution.two_sided_fit import customer_fit, utility_fit
+from campaign.analysis.attribution.two_sided_fit import SideFit, customer_fit, plausible_impedances, utility_fit
 from campaign.analysis.uncertainty import DRAWS, spread, uniform
 from campaign.findings import IN_THE_NOISE, Finding, Verdict
 from campaign.plan.channels import Side
@@ -35,6 +35,9 @@ class Estimate:
 
     switching: Switching
     impedance: Measured
+    fit: SideFit
+    masked: BoolArray
+    """Where the switching changed the order, but a change of the plant's power could have done the same."""
 
     @property
     def of(self) -> Side:
@@ -74,7 +77,14 @@ def solve_system(series: Series, system: System, stated: Stated, grid: complex |
         if own := [estimate.impedance for estimate in estimates if estimate.of == side]:
             found, spreads[side] = _combined(own, found, rng)
         sides.append(found)
-    return Solved(Solution(system, ports, port, sides[0], sides[1], rng), estimates, spreads)
+    (utility, customer), of_plant = sides, [estimate for estimate in estimates if estimate.of == "customer"]
+    masked = np.any([estimate.masked for estimate in of_plant], axis=0) & utility.known & ~customer.known
+    if masked.any():
+        plausible = plausible_impedances([estimate.fit for estimate in of_plant], utility.draws[0], rng)
+        if_changed = np.where(masked, -of_plant[0].fit.slope_if_changed(UNSEEN), customer.if_changed)
+        customer = Measured(np.where(masked, plausible, customer.draws), customer.known | masked, if_changed)
+    coupling = of_plant[0].fit.coupling if of_plant else None
+    return Solved(Solution(system, ports, port, utility, customer, coupling, rng), estimates, spreads)
 
 
 def _estimates(series: Series, ports: StatePorts, stated: complex | None, rng: np.random.Generator) -> list[Estimate]:
@@ -91,10 +101,10 @@ def _estimates(series: Series, ports: StatePorts, stated: complex | None, rng: n
     for switching, pair, differ in zip(usable, pairs, changed, strict=True):
         telling, sign = ports.telling(differ), 1 if switching.side == "customer" else -1
         fit = utility_fit(pair, grid, telling, rng) if sign > 0 else customer_fit(pair, telling, rng)
-        large_enough = differ & (spread(fit.slope) < MOST_ERROR * np.abs(fit.slope[0]))
-        estimates.append(
-            Estimate(switching, Measured(sign * fit.slope, large_enough, sign * fit.slope_if_changed(UNSEEN)))
-        )
+        masked = differ & fit.masked & (sign < 0)
+        large_enough = differ & ~masked & (spread(fit.slope) < MOST_ERROR * np.abs(fit.slope[0]))
+        impedance = Measured(sign * fit.slope, large_enough, sign * fit.slope_if_changed(UNSEEN))
+        estimates.append(Estimate(switching, impedance, fit, masked))
     return estimates
 
 

@@ -13,7 +13,7 @@ from campaign.analysis.attribution.lines import grid_source
 from campaign.analysis.attribution.modes import mixed
 from campaign.analysis.attribution.ratio_difference import current_source_ratio, voltage_source_ratio
 from campaign.analysis.attribution.thevenin import Port, Sides, harmonic_power
-from campaign.analysis.attribution.two_sided_fit import customer_fit, utility_fit
+from campaign.analysis.attribution.two_sided_fit import customer_fit, plausible_impedances, utility_fit
 from campaign.analysis.uncertainty import spread, uniform
 from campaign.findings import IN_THE_NOISE, Finding, Quantity
 from campaign.plan.element import Element
@@ -148,11 +148,14 @@ def fit_system(
     grid, telling = grid_of(ports), ports.telling(ports.changed)
     utility = utility_fit(insertion.upstream(ports.grid, inserted[:, None]), grid, telling, rng)
     customer = customer_fit(ports.pcc, telling, rng)
-    measured = (
-        Measured(sign * fit.slope, ports.changed, sign * fit.slope_if_changed(UNSEEN))
-        for sign, fit in ((1, utility), (-1, customer))
+    plant, masked = -customer.slope, customer.masked & ports.changed
+    if masked.any():
+        plant = np.where(masked, plausible_impedances([customer], utility.slope[0], rng), plant)
+    sides = (
+        Measured(utility.slope, ports.changed, utility.slope_if_changed(UNSEEN)),
+        Measured(plant, ports.changed, -customer.slope_if_changed(UNSEEN)),
     )
-    solution = Solution(system, ports, ports.pcc[:, :, 0], next(measured), next(measured), rng)
+    solution = Solution(system, ports, ports.pcc[:, :, 0], *sides, customer.coupling, rng)
     misfits = {"utility": utility.misfit, "customer": customer.misfit}
     by_order = {side: misfit[ports.main, np.arange(len(ports.main))] for side, misfit in misfits.items()}
     return SystemFit(insertion, solution, inserted, grid, by_order)

@@ -7,7 +7,7 @@ import numpy as np
 
 from campaign.analysis.arrays import ComplexArray, IntArray, RealArray
 from campaign.analysis.attribution.grid import grid_misfit
-from campaign.analysis.attribution.lines import fit_line, grid_source, in_frame_of
+from campaign.analysis.attribution.lines import fit_line, grid_source
 from campaign.analysis.attribution.thevenin import Port
 from campaign.analysis.uncertainty import spread
 from campaign.wording import with_prefix
@@ -23,6 +23,8 @@ LARGEST_DELTA = 45.0
 """Degrees. No plant stays in step with much more across its element."""
 DELAYS = np.radians(np.arange(-120, 121) / 10)
 """That are tried between voltage and current, as angles of the fundamental. 12° is 0.67 ms at 50 Hz."""
+GRIDS = np.geomspace(0.5, 2, 5) * (0.15 + 1j)
+"""Values of Zu(1) that are tried with them, over the harmonics' |Zu|/h."""
 FACTORS = np.linspace(-3, 10, 1301)
 """That are tried on the element's value."""
 FITS = 0.1
@@ -56,10 +58,14 @@ def doubt_about(solved: SystemFit, stated: complex | None, grid_change: float = 
 
 def _skew(solved: SystemFit) -> Doubt | None:
     """A delay between U and I turns Zu by an angle that grows with the order, which no grid's impedance does."""
-    orders = _known_orders(solved)
+    known = _known_orders(solved)
+    orders = known if len(known) >= FEWEST_ORDERS else np.flatnonzero(solved.changed)
     if len(orders) < FEWEST_ORDERS:
         return None
-    misfits = grid_misfit(_utility_impedance(solved, delays=DELAYS)[:, orders], orders)
+    # A skew spoils Zu(1) as well, so others are tried beside it.
+    size = np.median(abs(solved.sides.utility_impedance[0, orders]) / orders)
+    upstream, grids = _upstream(solved, _AS_STATED, DELAYS), (solved.grid_impedance[0], *(size * GRIDS))
+    misfits = np.min([grid_misfit(_utility_impedance(upstream, grid, orders), orders) for grid in grids], axis=0)
     best = int(np.argmin(misfits))
     if not (misfits[best] < FITS and misfits[len(DELAYS) // 2] > CLEARLY_WORSE * (misfits[best] + FLOOR)):
         return None
@@ -76,7 +82,11 @@ def _moved_grid(solved: SystemFit, stated: complex | None, grid_change: float) -
     changes, voltages = abs(solved.grid / solved.grid[:, :1]) - 1, np.abs(solved.pcc.voltage[0, :, 1])
     state = int(np.argmax(np.abs(changes[0]) - DISTINCT * spread(changes)))
     change = 100 * abs(changes[0, state])
-    absurd = not solved.turn(1) < LARGEST_DELTA
+    # The element's own drop needs no Zu(1), which a wrong element spoils.
+    upstream = solved.insertion.upstream(solved.pcc[0, :, 1], solved.elements[0, :, 1])
+    absurd = not solved.turn(1) < LARGEST_DELTA or np.any(
+        abs(upstream.voltage - solved.pcc.voltage[0, :, 1]) > voltages
+    )
     if not absurd and not change > max(grid_change, DISTINCT * 100 * spread(changes)[state]):
         return None
     beyond = absurd or change > BEYOND_ANY_GRID * grid_change
@@ -109,7 +119,8 @@ def _harmonics_confirm(solved: SystemFit, state: int, stated: complex | None) ->
         return False
     source = grid_source(_upstream(solved, _factors(solved, state, FACTORS), _NO_DELAY), solved.grid_impedance[:1])
     rivals = FACTORS[1:][np.diff(abs(source[:, state]) > abs(source[:, 0]))]
-    impedances = _utility_impedance(solved, factors=_factors(solved, state, np.r_[1, rivals]))[:, orders]
+    upstream = _upstream(solved, _factors(solved, state, np.r_[1, rivals]), _NO_DELAY)
+    impedances = _utility_impedance(upstream, solved.grid_impedance[0], orders)
     misfits = grid_misfit(impedances, orders)
     worse = misfits[1:] > CLEARLY_WORSE * (misfits[0] + FLOOR)
     if stated:
@@ -135,11 +146,9 @@ def _upstream(solved: SystemFit, factors: RealArray, delays: RealArray) -> Port:
     return Port(*np.broadcast_arrays(upstream.voltage, upstream.current))
 
 
-def _utility_impedance(
-    solved: SystemFit, factors: RealArray = _AS_STATED, delays: RealArray = _NO_DELAY
-) -> ComplexArray:
-    upstream = _upstream(solved, factors, delays)
-    return np.nan_to_num(fit_line(in_frame_of(upstream, grid_source(upstream, solved.grid_impedance[:1]))).slope, nan=1)
+def _utility_impedance(upstream: Port, grid: complex, orders: IntArray) -> ComplexArray:
+    angle = np.angle(grid_source(upstream, np.array(grid)))
+    return np.nan_to_num(fit_line(upstream[..., orders].turned(np.exp(-1j * angle[..., None] * orders))).slope, nan=1)
 
 
 def _looks_reversed(solved: SystemFit) -> bool:

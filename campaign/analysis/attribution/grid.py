@@ -24,16 +24,17 @@ STATED_ERROR = 0.15
 def fundamental_impedance(
     upstream: Port, candidates: IntArray, rng: np.random.Generator, stated: complex | None = None
 ) -> ComplexArray:
-    """Draws of Zu(1), as R + jX/h from whichever of the candidate orders determines it best; 0 if none does.
+    """Draws of Zu(1), as R + jX/h from whichever of the candidate orders determines it best.
 
-    Near a resonance X/h says little. The lowest order then stands in, or the `stated` value from the site's data.
+    Near a resonance X/h says little. The lowest order then stands in, or the `stated` value from the site's
+    data. That also serves, or else 0, if no order gives a passive grid.
     """
     found = _self_consistent(upstream[:TRIAL_DRAWS], candidates, np.zeros(1, complex))
     resistance_error, reactance_error = _model_errors(found, candidates)
     strays = resistance_error * uniform(rng, 1) + 1j * reactance_error * normal(rng, 1) * candidates
     trial = _self_consistent(upstream[:TRIAL_DRAWS], candidates, strays[:TRIAL_DRAWS])
     inductive = (trial[0].imag > 0) & (trial[0].real > -trial[0].imag)
-    doubt = np.nan_to_num(spread(trial) / np.abs(trial[0]), nan=np.inf, posinf=np.inf) + ~inductive
+    doubt = np.where(inductive, np.nan_to_num(spread(trial) / np.abs(trial[0]), nan=np.inf, posinf=np.inf), np.inf)
     from_site = (stated or 0j) + abs(stated or 0) * STATED_ERROR * complex_normal(rng)
     if not np.isfinite(doubt).any():
         return from_site
