@@ -2,10 +2,11 @@
 
 import math
 
-from campaign.bench.default_network import default_feeders, default_grid, grid_impedance
+from campaign.bench.default_network import default_feeders, default_grid, grid_impedance, probe_voltage
 from campaign.bench.instruments import Instruments
 from campaign.errors import InputError
 from campaign.plan import equipment
+from campaign.plan.channels import Channel
 from campaign.plan.model import Plan
 from drivers.settings import choices
 from drivers.simulated.arrays import PHASES
@@ -13,10 +14,11 @@ from drivers.simulated.circuit import Shunt
 from drivers.simulated.clock import SimulatedClock
 from drivers.simulated.instruments import SimulatedDigitizer, SimulatedSwitch
 from drivers.simulated.layout import Layout, Reactor
-from drivers.simulated.loads import Linear, Nominal
-from drivers.simulated.network import Line, Network
+from drivers.simulated.loads import Linear, Nominal, in_series
+from drivers.simulated.network import ControlledConverter, Line, Network
 from drivers.simulated.sampling import Probe
 from drivers.simulated.site import Site
+from drivers.simulated.transformer import Transformer, wound
 
 
 def simulated_instruments(plan: Plan, realtime: bool) -> Instruments:
@@ -40,6 +42,7 @@ def build_site(plan: Plan, realtime: bool = False) -> Site:
     """The site at time 0, with all equipment in its safe position."""
     network, layout = _network(plan), _layout(plan)
     _check_parts(plan, network, layout)
+    _check_connections(plan, network, layout)
     closed = [contact for contact, is_closed in plan.contacts({}).items() if is_closed]
     return Site(network, layout, closed, SimulatedClock(realtime))
 
@@ -52,13 +55,22 @@ def probes(plan: Plan) -> dict[str, Probe]:
         name: Probe(
             channel.quantity,
             channel.at,
-            PHASES.index(channel.phase),
+            _phase_weights(plan, channel),
             float(gain),
             channel.delay,
             transducer.response if transducer.calibration else None,
         )
         for (name, channel), transducer, gain in rows
     }
+
+
+def _phase_weights(plan: Plan, channel: Channel) -> tuple[float, ...]:
+    if channel.phase == "N":
+        # The neutral has no impedance, and so no voltage. It returns the currents of the site's phases.
+        returned = plan.wiring.phases if plan.phase_count == 1 else PHASES
+        return tuple(-float(channel.quantity == "current" and phase in returned) for phase in PHASES)
+    plus, minus = channel.phase[:2], f"L{channel.phase[2:]}"
+    return tuple(float((phase == plus) - (phase == minus)) for phase in PHASES)
 
 
 def _network(plan: Plan) -> Network:
@@ -93,8 +105,51 @@ def _layout(plan: Plan) -> Layout:
         else:
             branches = item.steps if isinstance(item, equipment.CapacitorBank) else (item,)
             shunts += [(branch.contact, Shunt(name, item.side, Linear(branch.impedance))) for branch in branches]
-    nominal = Nominal(plan.site.frequency, plan.phase_voltage, plan.phase_count)
-    return Layout(nominal, tuple(reactors), tuple(shunts), breakers)
+    nominal = Nominal(plan.site.frequency, probe_voltage(plan), plan.phase_count, _has_neutral(plan))
+    return Layout(nominal, tuple(reactors), tuple(shunts), breakers, _transformer(plan))
+
+
+def _has_neutral(plan: Plan) -> bool:
+    """Whatever the plan says of its wires, a three-phase winding gives none unless its star point is brought out."""
+    plate = plan.transformer
+    if plate and plan.phase_count == 3 and not plate.passes_zero_sequence:
+        letter = "N" if plate.probe_voltage > plan.site.voltage else "n"
+        return letter in plate.vector_group and not plan.wiring.connection.without_neutral
+    return not plan.wiring.connection.without_neutral
+
+
+def _transformer(plan: Plan) -> Transformer:
+    if not (plate := plan.transformer):
+        return Transformer()
+    ratio = plate.probe_voltage / plan.site.voltage
+    windings = wound(plate.clock, plate.passes_zero_sequence or plan.phase_count < 3)
+    rated_current = plate.rated_power / plan.phase_count / probe_voltage(plan)
+    ohms = plate.short_circuit_voltage / 100 * probe_voltage(plan) / rated_current
+    angle = math.atan(plate.x_over_r)
+    leakage = in_series(ohms * math.cos(angle), ohms * math.sin(angle) / (2 * math.pi * plan.site.frequency))
+    return Transformer(ratio, windings.T if ratio > 1 else windings, leakage)
+
+
+def _check_connections(plan: Plan, network: Network, layout: Layout) -> None:
+    conductors = PHASES[:2] if plan.phase_count == 2 else PHASES
+    for name, feeder in network.feeders.items():
+        where, connected = f"{plan.path}: simulation.feeders.{name}", set(feeder.phases) & set(conductors)
+        if isinstance(feeder, ControlledConverter) and min(plan.phase_count, len(connected)) < 3:
+            raise InputError(f"{where}: a controlled converter needs three phases. Use the kind 'converter'.")
+        floats = not layout.nominal.neutral and (feeder.side == "customer" or name in layout.breakers)
+        if floats and len(connected) < 2:
+            raise InputError(
+                f"{where}.phases: the site has no neutral, so name at least two of {', '.join(conductors)}."
+            )
+        if plan.phase_count == 2 and not connected:
+            raise InputError(f"{where}.phases: a split-phase site has L1 and L2 only.")
+    sides = {name: part.side for parts in (network.feeders, plan.equipment) for name, part in parts.items()}
+    for name in plan.wiring.feeders:
+        if plan.transformer and sides[name] == "utility":
+            raise InputError(
+                f"{plan.path}: channels: '{name}' is on the utility's side, but all probes lie behind the "
+                "[transformer]. Remove its channels, or put it on the customer's side."
+            )
 
 
 def _check_parts(plan: Plan, network: Network, layout: Layout) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 
 from drivers.protocols import DriverError
 from drivers.simulated import network
-from drivers.simulated.arrays import NO_LINES, Complex, Lines, Real, Response
+from drivers.simulated.arrays import NO_LINES, PHASE_ANGLES, POSITIVE_PART, Complex, Lines, Real, Response
+from drivers.simulated.current_control import CurrentControl
 from drivers.simulated.schematics import schematic
 from drivers.simulated.valves import steady_state
 from drivers.simulated.wander import Wander
@@ -24,6 +25,15 @@ class Nominal:
     voltage: float
     """Line to neutral."""
     phase_count: int
+    """2 is split phase."""
+    neutral: bool = True
+    """Without one, the star point of every shunt behind the series element floats."""
+
+    def pattern(self, lines: Lines) -> Complex:
+        """Each line's natural sequence, shaped (phase, line). Free-running interharmonics form a positive one."""
+        if self.phase_count == 2:
+            return np.outer([1 + 0j, -1, 0], np.ones(len(lines)))
+        return np.asarray(np.exp(1j * np.outer(PHASE_ANGLES, np.where(lines.real == 0, 1, lines.real))))
 
 
 class Load:
@@ -37,12 +47,16 @@ class Load:
     def admittance(self, frequency: Real, time: float) -> Complex:
         raise NotImplementedError
 
-    def power(self, time: float) -> complex:
-        """Fed in at the fundamental, whatever the voltage."""
-        return 0j
+    def admittances(self, frequency: Real, time: float) -> Complex:
+        """Of all three phases, shaped (line, phase, phase)."""
+        return self.admittance(frequency, time)[:, None, None] * np.eye(3)
+
+    def followed(self, voltage: Complex, fundamental: float, time: float) -> Complex:
+        """The fundamental phasors that its harmonics turn with, at these terminal voltages."""
+        return voltage
 
     def currents(self, voltage: Real, fundamental: float, time: float) -> Complex:
-        """Into the bus on each of `lines`, against a terminal voltage of the angle 0 and of this size."""
+        """Into the bus on each of `lines`, if what it follows has the angle 0 and its voltage has this size."""
         return NO_LINES
 
 
@@ -117,38 +131,85 @@ class _Motor(Load):
         return admittance
 
 
-class _Converter(Load):
-    def __init__(self, name: str, converter: network.Converter, nominal: Nominal, seed: int) -> None:
-        self._converter = converter
-        self._phase_count = min(nominal.phase_count, len(converter.phases))
-        self._impedance = in_series(converter.resistance, converter.inductance)
-        idle = converter.harmonics if converter.idle_harmonics is None else converter.idle_harmonics
-        silent = dict.fromkeys(sorted({*converter.harmonics, *idle}), (0.0, 0.0))
-        self.lines, self._loaded = source_voltages(silent | converter.harmonics, converter.interharmonics, nominal)
-        _, self._idle = source_voltages(silent | idle, converter.interharmonics, nominal)
-        self._emission = Emission(name, converter, len(self.lines), seed)
-        wind_time = converter.wind.correlation_time if converter.wind else math.inf
+class PowerSource(Load):
+    """Feeds in its power at the fundamental, whatever the voltage."""
+
+    def __init__(self, name: str, source: network.PowerSource, lines: Lines, nominal: Nominal, seed: int) -> None:
+        self._source, self.lines = source, lines
+        self._phase_count = min(nominal.phase_count, len(source.phases))
+        self._emission = Emission(name, source, len(lines), seed)
+        wind_time = source.wind.correlation_time if source.wind else math.inf
         self._wind = Wander(seed, f"wind at {name}", 1, wind_time)
         self.correlation_time = min(self._emission.correlation_time, wind_time)
 
     def _loading(self, time: float) -> float:
         """A Rayleigh-distributed wind speed on a cubic power curve."""
-        if self._converter.wind is None:
+        if self._source.wind is None:
             return 1.0
-        speed = self._converter.wind.mean_speed * 2 / math.sqrt(math.pi) * float(abs(self._wind.at(time)[0]))
+        speed = self._source.wind.mean_speed * 2 / math.sqrt(math.pi) * float(abs(self._wind.at(time)[0]))
         return min(1.0, max(0.0, (speed**3 - _CUT_IN_SPEED**3) / (_RATED_SPEED**3 - _CUT_IN_SPEED**3)))
+
+    def power(self, time: float) -> complex:
+        """Of one phase."""
+        return complex(self._source.power * self._loading(time), self._source.reactive_power) / self._phase_count
+
+    def fed(self, voltage: Complex, power: complex | Complex) -> Complex:
+        """The fundamental currents into the bus. Both are shaped (..., phase)."""
+        return np.asarray(np.conj(power / np.where(voltage == 0, np.inf, voltage)))
+
+
+class _Converter(PowerSource):
+    def __init__(self, name: str, converter: network.Converter, nominal: Nominal, seed: int) -> None:
+        self._converter = converter
+        self._impedance = in_series(converter.resistance, converter.inductance)
+        idle = converter.harmonics if converter.idle_harmonics is None else converter.idle_harmonics
+        silent = dict.fromkeys(sorted({*converter.harmonics, *idle}), (0.0, 0.0))
+        lines, self._loaded = source_voltages(silent | converter.harmonics, converter.interharmonics, nominal)
+        _, self._idle = source_voltages(silent | idle, converter.interharmonics, nominal)
+        super().__init__(name, converter, lines, nominal, seed)
 
     def admittance(self, frequency: Real, time: float) -> Complex:
         admittance = 1 / self._impedance(frequency) + 2j * math.pi * self._converter.capacitance * frequency
         admittance[0] = 0
         return admittance
 
-    def power(self, time: float) -> complex:
-        return complex(self._converter.power * self._loading(time), self._converter.reactive_power) / self._phase_count
-
     def currents(self, voltage: Real, fundamental: float, time: float) -> Complex:
         source = self._idle + (self._loaded - self._idle) * self._loading(time)
         return source * self._emission.at(time) / self._impedance(self.lines.real * fundamental + self.lines.imag)
+
+
+class _ControlledConverter(PowerSource):
+    """It has no neutral. Its dead time is a square wave of voltage against each phase's bridge current."""
+
+    _SIGNED_ORDERS = np.array([1 + 6 * k for k in range(-8, 9) if k])
+
+    def __init__(self, name: str, converter: network.ControlledConverter, nominal: Nominal, seed: int) -> None:
+        orders = np.abs(self._SIGNED_ORDERS)
+        super().__init__(name, converter, orders.astype(complex), nominal, seed)
+        self._converter, self._control = converter, CurrentControl(converter, nominal.frequency)
+        self._voltage, self._current = nominal.voltage, converter.rated_power / 3 / nominal.voltage
+        self._dead_time = -4 / math.pi * converter.dead_time_voltage / 100 * (-1) ** (orders // 2) / orders
+
+    def admittances(self, frequency: Real, time: float) -> Complex:
+        (positive, negative), _ = self._control.norton(np.array([frequency, -frequency]), frequency[0])
+        positive[0] = 0
+        both = np.multiply.outer(positive, POSITIVE_PART) + np.multiply.outer(negative, POSITIVE_PART).conj()
+        return np.asarray(both * self._current / self._voltage)
+
+    def fed(self, voltage: Complex, power: complex | Complex) -> Complex:
+        positive, converter = voltage @ POSITIVE_PART.T, self._converter
+        limit = converter.reactive_limit / 100
+        absorbed = np.clip(converter.reactive_slope * (np.abs(positive) / self._voltage - 1), -limit, limit)
+        return super().fed(positive, power - 1j * absorbed * converter.rated_power / 3)
+
+    def followed(self, voltage: Complex, fundamental: float, time: float) -> Complex:
+        current = self.fed(voltage, self.power(time)) / self._current
+        return self._control.bridge_current(POSITIVE_PART @ voltage / self._voltage, current, fundamental)
+
+    def currents(self, voltage: Real, fundamental: float, time: float) -> Complex:
+        _, driven = self._control.norton(self._SIGNED_ORDERS * fundamental, fundamental)
+        driven = np.where(self._SIGNED_ORDERS > 0, driven, driven.conj())
+        return np.asarray(self._dead_time * driven * self._current * self._emission.at(time))
 
 
 class _ValveLoad(Load):
@@ -223,6 +284,8 @@ def build_load(name: str, feeder: network.Feeder, nominal: Nominal, seed: int) -
         return _Motor(feeder, nominal)
     if isinstance(feeder, network.Converter):
         return _Converter(name, feeder, nominal, seed)
+    if isinstance(feeder, network.ControlledConverter):
+        return _ControlledConverter(name, feeder, nominal, seed)
     if isinstance(feeder, network.VaryingLoad):
         return _VaryingLoad(feeder, nominal)
     return _ValveLoad(name, feeder, nominal, seed)

@@ -20,6 +20,7 @@ Harmonics = dict[Annotated[int, Field(ge=2, le=200)], Level]
 Interharmonics = dict[Annotated[float, Field(gt=0)], Level]
 """By frequency in Hz."""
 Percent = Annotated[NonNegative, Field(le=100)]
+Deviation = Annotated[Number, Field(ge=-50, le=50)]
 Share = Annotated[Positive, Field(lt=1)]
 
 
@@ -40,10 +41,14 @@ class Grid(Emitter):
     voltage: NonNegative = 100.0
     """Of its source, in percent of nominal."""
     unbalance: Percent = 0.0
+    asymmetry: tuple[Deviation, Deviation, Deviation] = (0.0, 0.0, 0.0)
+    """Percent by which each phase's impedance differs."""
     frequency_offset: Annotated[Number, Field(ge=-10, le=10)] = 0.0
     frequency_drift: Annotated[NonNegative, Field(le=5)] = 0.0
     """Amplitude in Hz of a swing that takes a minute."""
     harmonics: Harmonics = Field(default_factory=dict)
+    sequences: dict[Literal["positive", "negative", "zero"], Harmonics] = Field(default_factory=dict)
+    """Harmonics in a stated sequence. They add to `harmonics`, whose sequence follows from the order."""
     interharmonics: Interharmonics = Field(default_factory=dict)
 
 
@@ -102,13 +107,19 @@ class Wind(Settings):
     correlation_time: Annotated[Positive, Field(ge=1)] = 1800.0
 
 
-class Converter(Connected, Emitter):
-    """Feeds in P and Q. Its harmonics are voltages behind R and L, and turn with its terminal voltage."""
+class PowerSource(Connected, Emitter):
+    """Feeds in P and Q."""
 
-    kind: Literal["converter"]
     power: Number = 0.0
     """Negative if it consumes. With `wind`, its rating."""
     reactive_power: Number = 0.0
+    wind: Wind | None = None
+
+
+class Converter(PowerSource):
+    """Its harmonics are voltages behind R and L, and turn with its terminal voltage."""
+
+    kind: Literal["converter"]
     resistance: Positive
     inductance: NonNegative = 0.0
     capacitance: NonNegative = 0.0
@@ -117,7 +128,30 @@ class Converter(Connected, Emitter):
     idle_harmonics: Harmonics | None = None
     """In a calm. With `wind`, the harmonics move from these to `harmonics` as the power rises."""
     interharmonics: Interharmonics = Field(default_factory=dict)
-    wind: Wind | None = None
+
+
+class ControlledConverter(PowerSource):
+    """Controls its bridge current behind an LCL filter. Percentages are of `rated_power` and the impedance it gives."""
+
+    kind: Literal["controlled-converter"]
+    rated_power: Positive
+    bridge_reactance: Annotated[Positive, Field(le=100)] = 9.0
+    grid_reactance: Percent = 8.0
+    filter_power: Percent = 5.0
+    damping_resistance: Percent = 20.0
+    bandwidth: Positive = 250.0
+    """Of the current control, in Hz."""
+    integral_corner: Positive = 20.0
+    delay: Annotated[NonNegative, Field(le=0.002)] = 250e-6
+    feed_forward: Percent = 60.0
+    """Of the capacitor's voltage, through a low pass."""
+    feed_forward_corner: Positive = 1000.0
+    dead_time_voltage: Percent = 2.0
+    """Dead time × switching frequency × DC voltage, in percent of the peak phase voltage."""
+    reactive_slope: Percent = 0.0
+    """Q(U) control: the percent of reactive power that it absorbs for each percent of overvoltage."""
+    reactive_limit: Percent = 33.0
+    """The most that Q(U) control adds or takes."""
 
 
 class Rectifier(Connected, Emitter):
@@ -199,7 +233,7 @@ class VaryingLoad(Connected):
 
 
 ValveLoad = Rectifier | ThyristorController | CapacitorRectifier | ArcFurnace
-Feeder = Impedance | TunedBank | Motor | Converter | ValveLoad | VaryingLoad
+Feeder = Impedance | TunedBank | Motor | Converter | ControlledConverter | ValveLoad | VaryingLoad
 
 
 class Event(Settings):

@@ -20,11 +20,12 @@ _MOST_SAMPLES = 2560
 
 @dataclass(frozen=True)
 class Probe:
-    """What one input sees of the PCC's voltage, or of a current that flows towards the utility."""
+    """What one input sees of the voltage at the measuring point, or of a current that flows towards the utility."""
 
     quantity: Literal["voltage", "current"]
     at: str
-    phase: int
+    phase: int | tuple[float, ...]
+    """Its number from 0, or a weight for each of the three."""
     gain: float = 1.0
     delay: float = 0.0
     response: Response | None = None
@@ -89,13 +90,13 @@ class Sampler:
 
     def _amplitudes_at(self, epoch: Epoch, knot: int) -> Complex:
         """Peak phasors at the inputs, shaped (probe, excited line), behind an ideal anti-aliasing filter."""
-        solution, excited = epoch.solution(knot), epoch.circuit.excited
-        frequency = solution.frequency[excited]
-        amplitudes = np.zeros((len(self._probes), len(excited)), complex)
+        solution = epoch.solution(knot)
+        frequency = solution.frequency
+        amplitudes = np.zeros((len(self._probes), len(frequency)), complex)
         for row, probe in enumerate(self._probes):
             phasors = solution.voltage if probe.quantity == "voltage" else solution.currents.get(probe.at)
             if phasors is not None:
-                amplitudes[row] = phasors[probe.phase, excited]
+                amplitudes[row] = phasors[probe.phase] if isinstance(probe.phase, int) else probe.phase @ phasors
             if probe.response:
                 response = probe.response(np.abs(frequency))
                 amplitudes[row] *= np.where(frequency < 0, response.conj(), response)

@@ -22,9 +22,10 @@ _Moment = TypeVar("_Moment", float, Real)
 
 @dataclass(frozen=True)
 class Truth:
-    """Both sides of the measuring point, by order, with angles against that phase's fundamental at the PCC.
+    """Both sides of the PCC, by order, with angles against that phase's fundamental there.
 
-    The utility's side includes the elements that are switched in. The customer's leaves the generator out.
+    The utility's side includes the elements that are switched in. The customer's includes its transformer, and leaves
+    the generator out. Impedances are those of the order's natural sequence, and of the positive one at triplen orders.
     """
 
     utility_voltage: Complex
@@ -66,11 +67,13 @@ class Epoch:
         if solution is None:
             if len(self._solutions) > 16:
                 self._solutions.clear()
-            time = knot * self.knot_spacing
-            drift = self.grid.frequency_drift * math.sin(2 * math.pi * time / _DRIFT_PERIOD)
-            frequency = self.nominal_frequency + self.grid.frequency_offset + drift
-            solution = self._solutions[knot] = self.circuit.solve(time, frequency)
+            solution = self._solutions[knot] = self.circuit.solve(*self.time_and_frequency(knot))
         return solution
+
+    def time_and_frequency(self, knot: int) -> tuple[float, float]:
+        time = knot * self.knot_spacing
+        drift = self.grid.frequency_drift * math.sin(2 * math.pi * time / _DRIFT_PERIOD)
+        return time, self.nominal_frequency + self.grid.frequency_offset + drift
 
 
 @dataclass
@@ -135,13 +138,9 @@ class Site:
         time = self.clock.now() if time is None else time
         epoch = self.epoch(time)
         knot, share = divmod(time / epoch.knot_spacing, 1)
-        before, after = (
-            np.array([s.voltage, s.utility_voltage, s.utility_impedance, s.customer_current, s.customer_admittance])
-            for s in (epoch.solution(int(knot)), epoch.solution(int(knot) + 1))
-        )
-        between = (before + share * (after - before))[:, phase]
-        turn = np.exp(-1j * np.array(orders) * np.angle(between[0, 0]))
-        voltage, impedance, current, admittance = between[1:, np.array(orders) - 1]
+        before, after = (epoch.circuit.sides(*epoch.time_and_frequency(int(knot) + n), orders) for n in (0, 1))
+        fundamental, voltage, impedance, current, admittance = (before + share * (after - before))[..., phase]
+        turn = np.exp(-1j * np.array(orders) * np.angle(fundamental))
         customer = np.divide(1, admittance, out=np.full_like(admittance, np.nan), where=admittance != 0)
         return Truth(voltage * turn, impedance, current * customer * turn, customer)
 

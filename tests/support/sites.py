@@ -13,11 +13,12 @@ VOLTAGE = 400 / np.sqrt(3)
 OMEGA = 100 * np.pi
 RATE = 12800
 U, I = Probe("voltage", "pcc", 0), Probe("current", "pcc", 0)  # noqa: E741
+ALL_PHASES = [Probe(quantity, "pcc", phase) for quantity in ("voltage", "current") for phase in range(3)]
 
 
-def site_of(grid=None, closed=(), frequency=50, reactors=(), shunts=(), breakers=None, **network):
+def site_of(grid=None, closed=(), frequency=50, reactors=(), shunts=(), breakers=None, neutral=True, **network):
     table = Network.model_validate({"noise": 0, "bits": 32, "grid": grid or {}, **network})
-    layout = Layout(Nominal(frequency, VOLTAGE, 3), reactors, shunts, breakers or {})
+    layout = Layout(Nominal(frequency, VOLTAGE, 3, neutral), reactors, shunts, breakers or {})
     return Site(table, layout, closed, SimulatedClock())
 
 
@@ -28,6 +29,11 @@ def sampled(site, probes, seconds=0.2, rate=RATE, peak=1e5):
 def spectrum(samples, cycles=10):
     """Rms phasors by order, of whole cycles."""
     return np.fft.rfft(samples)[..., ::cycles] * np.sqrt(2) / samples.shape[-1]
+
+
+def sequences(samples):
+    """Of three phases' samples: the zero, positive and negative sequence by order."""
+    return np.fft.ifft(spectrum(samples), axis=0)
 
 
 def drawn_by(feeder, grid=None):

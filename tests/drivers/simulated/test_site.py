@@ -10,7 +10,7 @@ from drivers.simulated.layout import Reactor
 from drivers.simulated.loads import Linear, in_series
 from drivers.simulated.network import Network
 from drivers.simulated.sampling import Probe
-from tests.support.sites import OMEGA, RATE, VOLTAGE, I, U, polar, sampled, site_of, spectrum
+from tests.support.sites import ALL_PHASES, OMEGA, RATE, VOLTAGE, I, U, polar, sampled, sequences, site_of, spectrum
 
 GRID = {"resistance": 0.1, "inductance": 1e-3, "harmonics": {5: (2.0, 40.0)}}
 PLANT = {"kind": "converter", "resistance": 0.5, "inductance": 5e-3, "harmonics": {5: (1.0, -70.0)}}
@@ -87,12 +87,39 @@ def test_a_power_that_the_grid_cannot_carry_is_an_error():
 def test_phases_form_their_natural_sequences_and_a_feeder_may_have_just_one():
     heater = {"kind": "impedance", "resistance": 10, "phases": ["L2"]}
     site = site_of({"unbalance": 2, "harmonics": {5: 1.0}}, feeders={"heater": heater})
-    found = spectrum(sampled(site, [Probe(q, "pcc", phase) for q in ("voltage", "current") for phase in range(3)]))
+    found = spectrum(sampled(site, ALL_PHASES))
     _, positive, negative = np.fft.ifft(found[:3], axis=0)
     assert [positive[1], negative[1], positive[5], negative[5]] == pytest.approx(
         VOLTAGE * np.array([1, 0.02, 0, 0.01]), abs=1e-3
     )
     assert found[3:, 1] == pytest.approx([0, -found[1, 1] / 10, 0], abs=1e-4)
+
+
+def test_without_a_neutral_a_star_point_floats_on_an_asymmetric_grid():
+    star = {"kind": "impedance", "resistance": 2}
+    site = site_of(GRID | {"asymmetry": [10, -20, 0]}, neutral=False, feeders={"star": star})
+    sources, paths = polar(VOLTAGE, np.array([0, -120, 120])), 2 + (0.1 + 1j * OMEGA * 1e-3) * np.array([1.1, 0.8, 1])
+    star_point = (sources / paths).sum() / (1 / paths).sum()
+    assert spectrum(sampled(site, ALL_PHASES))[3:, 1] == pytest.approx((star_point - sources) / paths, rel=1e-5)
+
+
+def test_without_a_neutral_two_phases_of_a_feeder_lie_in_series_between_the_lines():
+    heater = {"kind": "impedance", "resistance": 10, "phases": ["L1", "L2"]}
+    currents = spectrum(sampled(site_of(neutral=False, feeders={"heater": heater}), ALL_PHASES))[3:, 1]
+    assert currents == pytest.approx(polar(400 / 20, 30) * np.array([-1, 1, 0]), abs=1e-4)
+
+
+def test_without_a_neutral_a_converter_keeps_its_power_and_a_motor_draws_a_positive_sequence_third():
+    grid = {"unbalance": 5, "harmonics": {3: 2.0}, "sequences": {"positive": {3: 1.0}}}
+    plant = PLANT | {"power": 9e3, "harmonics": {3: 1.0}}
+    samples = sampled(site_of(grid, neutral=False, feeders={"plant": plant}), ALL_PHASES, peak=400)
+    voltage, current = spectrum(samples)[:, 1].reshape(2, 3)
+    assert voltage @ current.conj() == pytest.approx(9e3, rel=1e-5)
+    assert abs(samples[3:].sum(axis=0)).max() < 1e-4
+    motor = {"kind": "motor", "rated_power": 8.5e3, "power": 0}
+    third = sequences(sampled(site_of(grid, neutral=False, feeders={"motor": motor}), ALL_PHASES[3:]))[:, 3]
+    locked = 400**2 / (6 * 12.5e3) * (0.4 + 3j * np.sqrt(1 - 0.4**2))
+    assert third == pytest.approx([0, -0.01 * VOLTAGE / locked, 0], abs=1e-4)
 
 
 def test_an_injection_splits_between_the_sides_and_its_own_admittance():
