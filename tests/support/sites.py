@@ -8,6 +8,7 @@ from drivers.simulated.loads import Nominal
 from drivers.simulated.network import Network
 from drivers.simulated.sampling import Probe, Sampler
 from drivers.simulated.site import Site
+from drivers.simulated.transformer import Transformer
 
 VOLTAGE = 400 / np.sqrt(3)
 OMEGA = 100 * np.pi
@@ -16,9 +17,13 @@ U, I = Probe("voltage", "pcc", 0), Probe("current", "pcc", 0)  # noqa: E741
 ALL_PHASES = [Probe(quantity, "pcc", phase) for quantity in ("voltage", "current") for phase in range(3)]
 
 
-def site_of(grid=None, closed=(), frequency=50, reactors=(), shunts=(), breakers=None, neutral=True, **network):
+def site_of(
+    grid=None, closed=(), frequency=50, reactors=(), shunts=(), breakers=None, neutral=True, transformer=None, **network
+):
     table = Network.model_validate({"noise": 0, "bits": 32, "grid": grid or {}, **network})
-    layout = Layout(Nominal(frequency, VOLTAGE, 3, neutral), reactors, shunts, breakers or {})
+    layout = Layout(
+        Nominal(frequency, VOLTAGE, 3, neutral), reactors, shunts, breakers or {}, transformer or Transformer()
+    )
     return Site(table, layout, closed, SimulatedClock())
 
 

@@ -50,19 +50,22 @@ def test_each_sequence_meets_the_admittance_of_filter_and_control():
         {"unbalance": 1, "sequences": dict.fromkeys(["zero", "positive", "negative"], both)}, emission=0
     )
     lines = stepped(dict.fromkeys([*orders, -1, *(-order for order in orders)], 0.01), 0, 0)
-    assert current[1, orders] == pytest.approx(lines[orders], rel=0.02)
-    assert current[2, [1, *orders]] == pytest.approx(lines[[-1, *(-order for order in orders)]].conj(), rel=0.02)
+    assert current[1, orders] == pytest.approx(lines[orders], rel=0.01)
+    assert current[2, [1, *orders]] == pytest.approx(lines[[-1, *(-order for order in orders)]].conj(), rel=0.01)
     assert current[1, 2] != pytest.approx(current[2, 2], rel=0.1)
     assert abs(current[0]).max() < 1e-6
 
 
-@pytest.mark.parametrize("wanted", [1, 0.8 - 0.6j, -0.9 + 0.3j])
-def test_dead_time_harmonics_follow_the_bridge_current(wanted):
-    lines = stepped({}, wanted, 0.002)
+@pytest.mark.parametrize(
+    ("wanted", "percent", "within"), [(1, 0.2, 0.03), (0.8 - 0.6j, 0.2, 0.03), (-0.9 + 0.3j, 0.2, 0.03), (1, 2.0, 0.23)]
+)
+def test_dead_time_harmonics_follow_the_bridge_current(wanted, percent, within):
+    """Only when stepped do the harmonics move the current's zero crossings, which shows with a large dead time."""
+    lines = stepped({}, wanted, percent / 100)
     power = RATING * lines[1].conjugate()
-    _, current = solved({}, power=power.real, reactive_power=power.imag, dead_time_voltage=0.2)
-    assert current[1, [1, 7, 13]] == pytest.approx(lines[[1, 7, 13]], rel=0.06)
-    assert current[2, [5, 11]] == pytest.approx(lines[[-5, -11]].conj(), rel=0.06)
+    _, current = solved({}, power=power.real, reactive_power=power.imag, dead_time_voltage=percent)
+    assert current[1, [1, 7, 13]] == pytest.approx(lines[[1, 7, 13]], rel=within)
+    assert current[2, [5, 11]] == pytest.approx(lines[[-5, -11]].conj(), rel=within)
 
 
 @pytest.mark.parametrize(("source", "slope"), [(104, 0), (104, 6), (97, 6), (125, 6), (85, 6), (108, 100)])

@@ -10,6 +10,7 @@ from drivers.simulated.layout import Reactor
 from drivers.simulated.loads import Linear, in_series
 from drivers.simulated.network import Network
 from drivers.simulated.sampling import Probe
+from drivers.simulated.transformer import Transformer, wound
 from tests.support.sites import ALL_PHASES, OMEGA, RATE, VOLTAGE, I, U, polar, sampled, sequences, site_of, spectrum
 
 GRID = {"resistance": 0.1, "inductance": 1e-3, "harmonics": {5: (2.0, 40.0)}}
@@ -41,6 +42,32 @@ def test_a_loaded_reactor_turns_the_plants_source_by_h_delta_and_leaves_the_grid
     truth = site.truth([5])
     assert [*truth.utility_voltage, *truth.customer_voltage] == pytest.approx([VU * np.exp(-5j * delta), VC], rel=1e-5)
     assert [*truth.utility_impedance, *truth.customer_impedance] == pytest.approx([zu, ZC])
+
+
+def test_behind_a_transformer_the_plant_follows_its_own_terminals_and_the_truth_is_the_pccs():
+    dyn5 = Transformer(0.5, wound(5, passes_zero_sequence=False), in_series(0.02, 3e-4))
+    site = site_of(
+        GRID, closed=["tap"], reactors=(REACTOR,), feeders={"plant": PLANT | {"power": 3e4}}, transformer=dyn5
+    )
+    voltage, current = spectrum(sampled(site, [U, I]))
+    leakage, zu = 0.02 + 1j * OMEGA * 3e-4 * np.array([1, 5]), ZU + 0.05 + 5j * OMEGA * 4e-3
+    source = VC * np.exp(5j * np.angle(voltage[1]))
+    assert 3 * voltage[1] * current[1].conjugate() == pytest.approx(3e4, rel=1e-5)
+    assert voltage[5] + ZC * current[5] == pytest.approx(source, rel=1e-4)
+    assert voltage[5] - (zu / 4 + leakage[1]) * current[5] == pytest.approx(VU * polar(1, 150), rel=1e-4)
+    turn = np.exp(-5j * np.angle((voltage[1] - leakage[0] * current[1]) * polar(1, 150)))
+    truth = site.truth([5])
+    assert [*truth.utility_impedance, *truth.customer_impedance] == pytest.approx([zu, 4 * (ZC + leakage[1])])
+    assert [*truth.utility_voltage, *truth.customer_voltage] == pytest.approx(
+        [2 * VU * turn, source * polar(2, -150) * turn], rel=1e-4
+    )
+
+
+def test_a_fractional_order_keeps_its_phases_in_step_behind_a_transformer_that_reverses_them():
+    site = site_of({"unbalance": 3}, transformer=Transformer(1, wound(6, passes_zero_sequence=True)))
+    site.inject(Norton(np.array([5.25]), np.array([1.0]), lambda frequency: 0j * frequency))
+    injected = spectrum(sampled(site, [Probe("current", "injector", phase) for phase in range(3)], 0.08), cycles=1)
+    assert injected[1:, 21] / injected[0, 21] == pytest.approx(polar(1, 5.25 * np.array([-120, 120])), abs=0.15)
 
 
 def test_a_converter_upstream_of_the_reactor_also_gets_its_power():
