@@ -131,6 +131,8 @@ def _transformer(plan: Plan) -> Transformer:
 
 
 def _check_connections(plan: Plan, network: Network, layout: Layout) -> None:
+    if plan.phase_count == 2 and network.grid.sequences:
+        raise InputError(f"{plan.path}: simulation.grid.sequences: a split-phase site has none. Use 'harmonics'.")
     conductors = PHASES[:2] if plan.phase_count == 2 else PHASES
     for name, feeder in network.feeders.items():
         where, connected = f"{plan.path}: simulation.feeders.{name}", set(feeder.phases) & set(conductors)

@@ -119,6 +119,7 @@ class Circuit:
         self._from_grid, series_drop, leakage_drop = np.array(
             [[same, same, coupling], [none, same, coupling], [none, none, same]]
         ).reshape(3, 9, 3)
+        # A current returns the way that the voltage came, so each branch adds drop·Z·dropᵀ to the impedance matrix.
         grid_drop = self._from_grid * np.sqrt(1 + np.array(grid.asymmetry) / 100)
         self._per_ohm = np.array([(drop @ drop.T).ravel() for drop in (grid_drop, series_drop, leakage_drop)], complex)
         self._shift = float(np.angle(transformer.windings[0] @ self._pattern[:, 0]))
@@ -209,7 +210,8 @@ class Circuit:
 
         def fed(voltages: Complex, rows: Iterable[int] = sources) -> Complex:
             currents = np.zeros_like(voltages)
-            for load, node, connection, power in map(sources.__getitem__, rows):
+            for row in rows:
+                load, node, connection, power = sources[row]
                 currents[..., node] += load.fed(voltages[..., node] @ connection, power) @ connection
             return currents
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import campaign as package
-from campaign.bench.simulation import build_site
+from campaign.bench.simulation import build_site, probes
 from campaign.errors import InputError
 from campaign.plan.loading import load_plan
 from tests.support.plans import EXAMPLES
-from tests.support.sites import OMEGA, polar
+from tests.support.sites import OMEGA, polar, sampled, spectrum
 from tests.support.standins.bench import write_plan
 
 STAR, LINES, ARON = ("L1 L2 L3", "L1 L2 L3"), ("L12 L23 L31", "L1 L2 L3"), ("L12 L32", "L1 L3")
@@ -169,6 +169,16 @@ def test_a_feeder_that_cannot_be_connected_so_is_refused(tmp_path, table, feeder
     table = table | {"simulation": {"feeders": {"extra": feeder}}, "channels": table["channels"] | clamps}
     with pytest.raises(InputError, match=advice):
         build_site(load_plan(write_plan(table, tmp_path / "plan.toml")))
+
+
+def test_split_phase_has_no_sequences_and_its_unbalance_moves_the_neutral(tmp_path):
+    table = plan_table(("L1 L2", "L1 L2"), phases=2)
+    with pytest.raises(InputError, match="a split-phase site has none"):
+        build_site(load_plan(write_plan(table, tmp_path / "plan.toml")))
+    table["simulation"] = {"grid": {"unbalance": 2}, "feeders": {}}
+    plan = load_plan(write_plan(table, tmp_path / "plan.toml"))
+    voltages = spectrum(sampled(build_site(plan), list(probes(plan).values())))[:2, 1]
+    assert voltages == pytest.approx([10.2e3, -9.8e3], rel=1e-4)
 
 
 def test_the_wind_turbine_example_is_wired_as_it_says_and_resonates_near_order_15(campaign):
