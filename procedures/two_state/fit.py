@@ -1,5 +1,6 @@
 """A known element is inserted: the two-sided fit, the published ratio difference, and power direction."""
 
+from campaign.analysis.attribution.masked import plausible_impedances
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +14,7 @@ from campaign.analysis.attribution.lines import grid_source
 from campaign.analysis.attribution.modes import mixed
 from campaign.analysis.attribution.ratio_difference import current_source_ratio, voltage_source_ratio
 from campaign.analysis.attribution.thevenin import Port, Sides, harmonic_power
-from campaign.analysis.attribution.two_sided_fit import customer_fit, plausible_impedances, utility_fit
+from campaign.analysis.attribution.two_sided_fit import customer_fit, utility_fit
 from campaign.analysis.uncertainty import spread, uniform
 from campaign.findings import IN_THE_NOISE, Finding, Quantity
 from campaign.plan.element import Element
@@ -149,8 +150,8 @@ def fit_system(
     utility = utility_fit(insertion.upstream(ports.grid, inserted[:, None]), grid, telling, rng)
     customer = customer_fit(ports.pcc, telling, rng)
     plant, masked = -customer.slope, customer.masked & ports.changed
-    if masked.any():
-        plant = np.where(masked, plausible_impedances([customer], utility.slope[0], rng), plant)
+    if (masked & telling).any():
+        plant = np.where(masked, plausible_impedances([customer.states], utility.slope[0], telling, rng), plant)
     sides = (
         Measured(utility.slope, ports.changed, utility.slope_if_changed(UNSEEN)),
         Measured(plant, ports.changed, -customer.slope_if_changed(UNSEEN)),

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
-from campaign.analysis.attribution.lines import line_misfit
+from campaign.analysis.uncertainty import spread
 
 MIRRORED = 0.4
 """Over the order: the share of a voltage that a loop of 20 Hz bandwidth returns."""
@@ -30,8 +30,13 @@ class Coupling:
     telling: BoolArray
 
     @classmethod
-    def of(cls, impedance: ComplexArray, source: ComplexArray, current: float, telling: BoolArray) -> Self:
-        misfit = line_misfit(impedance[telling], np.nonzero(telling)[1]) if telling.sum() > 1 else 0
+    def of(cls, tried: ComplexArray, errors: RealArray, source: ComplexArray, current: float, telling: BoolArray) -> Self:
+        """`tried` holds Zc in each frame that the plant may follow, and `errors` its relative rms errors."""
+        values, orders = tried[:, None, telling], np.nonzero(telling)[1]
+        # Each order in turn sets R and L.
+        resistance, reactance = (np.maximum(part, 0).swapaxes(1, 2) for part in (values.real, values.imag / orders))
+        misfits = np.maximum(abs(1 - (resistance + 1j * reactance * orders) / values) - errors[telling], 0)
+        misfit = np.median(misfits, axis=2).min() if len(orders) > 1 else 0
         return cls(float(np.interp(misfit, (PLAIN, CONTROLLED), (0, 1))), current, abs(source), telling)
 
     def induced(self, voltage: ComplexArray, current: ComplexArray) -> RealArray:

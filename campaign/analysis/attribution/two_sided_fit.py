@@ -26,11 +26,12 @@ IDLE_DROP = 0.02
 """A current that drops less than this share of the voltage across Zc is too small to measure a change against."""
 FOLLOWING = np.linspace(-0.05, 1.15, 241)
 """How far the plant's harmonics may follow its current's angle. Its filter's current can take that past 1."""
-MASKED = 2.0
+MASKED = 5.0
 """In rms errors of the source."""
-BROAD = (1 / 3, 100.0)
-BROAD_ANGLE = np.radians(110)
-"""What Zc may be before any measurement: its size over Zu's, and its angle to either side."""
+VAGUE = 0.25
+"""Relative rms error of a slope."""
+NOTICEABLE = 0.02
+"""Relative rms error of a source."""
 GOOD_FIT = 0.04
 FEWEST_ORDERS = 4
 
@@ -43,18 +44,12 @@ class SideFit:
     """Draws of ΔV/ΔI, by mode and order: Zu, or −Zc."""
     misfit: RealArray
     """By mode and order: the residual that scatter does not explain, over the change in voltage. 0 with two states."""
-    source_error: RealArray
-    """By state: the rms of the source's relative change since the first."""
+    masked: BoolArray
+    """By mode and order: whether a change of the source may have made much of the change of current.
+
+    The slope then tends to the other side's impedance, and its draws are too narrow to show that.
+    """
     coupling: Coupling | None = None
-
-    @property
-    def masked(self) -> BoolArray:
-        """By mode and order: whether a change of the source could by itself have made the change of current.
-
-        The slope then tends to the other side's impedance, and its draws are too narrow to show that.
-        """
-        change = abs(np.log(self.states.current[0, :, 1:] / self.states.current[0, :, :1]))
-        return np.asarray(np.all(change < MASKED * self.source_error[1:, None], axis=1))
 
     def slope_if_changed(self, changes: ComplexArray) -> ComplexArray:
         """Had the source grown by each of these shares after the first state."""
@@ -75,36 +70,20 @@ def customer_fit(pcc: Port, telling: BoolArray, rng: np.random.Generator) -> Sid
     per_order = abs(fit_line(states[0]).slope[telling]) / np.nonzero(telling)[1]
     idle = IDLE_DROP * abs(voltage[0]) / np.median(per_order) if telling.any() else np.inf
     power = voltage * current.conj()
-    power_change = abs(power.real - power[0].real) / max(abs(power[0]), idle * abs(voltage[0]))
+    power_change = abs(power.real - power[0].real) / np.maximum(np.sqrt(abs(power * power[0])), idle * abs(voltage[0]))
     turn = np.where(np.minimum(abs(current), abs(current[0])) > idle / 5, np.angle(power[0] / power), 0)
-    states = _turned(states, np.outer(_following(states, turn, telling, rng), turn))
-    line = fit_line(states[0])
-    coupling = Coupling.of(-line.slope, line.source, max(abs(current[0]), idle), telling)
-    changes = (np.moveaxis(values[0] - values[0, :, :1], 1, 0) for values in (states.voltage, states.current))
-    induced = np.moveaxis(coupling.induced(*changes), 0, 1)
-    states = Port(states.voltage + induced * complex_normal(rng, *induced.shape), states.current)
-    return replace(_fit(states, EMISSION_PER_POWER * power_change, telling, rng), coupling=coupling)
+    following, source_error = _following(states, turn, telling, rng), EMISSION_PER_POWER * power_change
+    fit = _fit(_turned(states, np.outer(following, turn)), source_error, telling, rng)
 
+    # Whether the plant is an R and an L in any frame, within the errors that remain once the frame is known.
+    settled = _fit(_turned(states, np.outer(following[:1], turn)), source_error, telling, rng)
+    tried = -fit_line(_turned(states[:1], np.outer(FOLLOWING, turn))).slope
+    source, errors = fit_line(fit.states[0]).source, spread(settled.slope) / abs(settled.slope[0])
+    coupling = Coupling.of(tried, errors, source, max(abs(current[0]), idle), telling)
 
-def plausible_impedances(fits: Sequence[SideFit], utility: ComplexArray, rng: np.random.Generator) -> ComplexArray:
-    """Draws of a masked Zc: from a broad range, each as often as the change of source that it implies is likely."""
-    low, high = np.log(BROAD)
-    sizes = np.exp(rng.uniform(low, high, DRAWS) + 1j * BROAD_ANGLE * rng.uniform(-1, 1, DRAWS))
-    candidates = sizes[:, None, None] * abs(utility)
-    distance = np.zeros(candidates.shape)
-    for states in (fit.states for fit in fits):
-        sources = states.voltage[0] + candidates[:, :, None] * states.current[0]
-        changes = np.log(sources[:, :, 1:] / sources[:, :, :1])
-        # The draws of the current hold the source's assumed change, the frame's doubt and the scatter.
-        ratios = states.current[:, :, 1:] / states.current[:, :, :1]
-        errors = np.log(ratios / ratios[0])
-        for part in (np.real, np.imag):
-            distance += np.sum((part(changes) / part(errors).std(axis=0)) ** 2, axis=2)
-    likelihood = np.nan_to_num(np.exp((distance.min(axis=0) - distance) / 2))
-    shares = np.cumsum(likelihood, axis=0) / likelihood.sum(axis=0)
-    picks = np.apply_along_axis(np.searchsorted, 0, shares, rng.uniform(size=DRAWS)).clip(max=DRAWS - 1)
-    picks[0] = likelihood.argmax(axis=0)
-    return np.take_along_axis(candidates, picks, axis=0)
+    turns = np.arange(telling.shape[1]) * abs(turn).max() * following.std()
+    vague = (spread(fit.slope) > VAGUE * abs(fit.slope[0])) & (np.maximum(turns, source_error.max()) > NOTICEABLE)
+    return replace(fit, masked=fit.masked | (vague & (len(turn) == 2)), coupling=coupling)
 
 
 def _turned(states: Port, angles: RealArray) -> Port:
@@ -140,8 +119,9 @@ def _fit(states: Port, source_error: RealArray, telling: BoolArray, rng: np.rand
     # A source that has grown by a factor is undone by dividing the whole state by it.
     states = states.turned(np.exp(complex_normal(rng, 1, count, orders) * source_error[:, None]))
     line = fit_line(states)
+    masked = np.all(abs(np.log(states.current[0, :, 1:] / states.current[0, :, :1])) < MASKED * source_error[1:, None], 1)
     if count == 2 or not telling.any():
-        return SideFit(states, line.slope, np.zeros((modes, orders)), source_error)
+        return SideFit(states, line.slope, np.zeros((modes, orders)), masked)
     change = abs(states.voltage[0] - states.voltage[0, :, :1]).max(axis=1)
     unexplained = np.sum(abs(line.residual[0]) ** 2 - (CHANCE * spread(line.residual)) ** 2, axis=1)
     misfit = np.sqrt(np.maximum(unexplained, 0) / (count - 2)) / change
@@ -149,4 +129,4 @@ def _fit(states: Port, source_error: RealArray, telling: BoolArray, rng: np.rand
     misfit = np.maximum(misfit, np.median(misfit[telling]))
     errors = complex_normal(rng, modes, count, orders) * student(rng, 2 * (count - 2), 1, 1, 1)
     upset = Port(states.voltage + errors * (misfit * change)[:, None], states.current)
-    return SideFit(states, fit_line(upset).slope, misfit, source_error)
+    return SideFit(states, fit_line(upset).slope, misfit, masked)
