@@ -43,11 +43,11 @@ class Tally:
                     self.covered += found.interval[0] <= abs(getattr(case, key)[index]) <= found.interval[1]
 
 
-def tallies(scenario: str, seeds: Iterable[int]) -> dict[str, Tally]:
+def tallies(scenario: str, seeds: Iterable[int], windows: int = WINDOWS) -> dict[str, Tally]:
     """By method."""
     found: dict[str, Tally] = defaultdict(Tally)
     for seed in seeds:
-        case = random_case(scenario, seed)
+        case = random_case(scenario, seed, windows)
         for index, order in enumerate(map(int, ORDERS)):
             for finding in (*case.phase.findings(order), *_published(case, order)):
                 found[finding.method].add(finding, case, index)

@@ -10,8 +10,10 @@ from campaign.analysis.arrays import ComplexArray, RealArray
 from campaign.analysis.attribution.thevenin import Port
 from campaign.analysis.passive.natural_impedances import Estimate, Impedances
 from campaign.analysis.passive.port_series import PortSeries
+from campaign.analysis.passive.rms_sources import Errors
 from campaign.analysis.uncertainty import DRAWS
 from procedures.passive.phase import Phase, Prior
+from procedures.passive.record import MOST_INSTANTS
 
 ORDERS = np.array([5, 7, 11, 13])
 WINDOWS = 300
@@ -66,6 +68,7 @@ def random_case(scenario: str, seed: int, windows: int = WINDOWS) -> Case:
     noise = np.broadcast_to(_log_uniform(random, 2e-6, 1e-4, (2, 1, 1)), values.shape)
     values += noise * _complex_normal(random, values.shape)
     series = PortSeries.of(0.2 * (np.arange(windows) + 0.5), Port(*values), *noise)
+    series = series.averaged(0.2 * windows / MOST_INSTANTS) if windows > MOST_INSTANTS else series
 
     known = {
         int(order): Impedances(*(_stated(random, z) for z in pair))
@@ -74,7 +77,12 @@ def random_case(scenario: str, seed: int, windows: int = WINDOWS) -> Case:
     prior = Prior(None if seed % 2 else grid * random.uniform(0.8, 1.2), known=known)
     exact = np.ones((DRAWS, values.shape[2]), complex)
     ratios = _rms(vu) / _rms(vc), _rms(vu * zc / (zu + zc)) / _rms(vc * zu / (zu + zc))
-    return Case(Phase("L1", series, Port(exact, exact), prior), *ratios, zu[0], zc)
+    return Case(
+        Phase("L1", series, Errors(Port(exact, exact), Port(0 * exact, 0 * exact), 0 * exact), prior),
+        *ratios,
+        zu[0],
+        zc,
+    )
 
 
 def _movements(

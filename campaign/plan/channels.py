@@ -126,6 +126,11 @@ class Wiring:
         is_derived = row >= len(self.channels)
         return np.flatnonzero(self.derived[row - len(self.channels)].weights).tolist() if is_derived else [row]
 
+    def of_all_rows(self, errors: RealArray) -> RealArray:
+        """From the channels' independent rms errors along the last axis."""
+        derived = [np.linalg.norm(errors * row.weights, axis=-1, keepdims=True) for row in self.derived]
+        return np.concatenate([errors, *derived], axis=-1)
+
     def label(self, row: int) -> str:
         quantity, at, phase = self.places[row]
         names = [self.names[source] for source in self.sources(row)]

@@ -11,6 +11,7 @@ from pydantic import Field
 from campaign.analysis.arrays import BoolArray, ComplexArray, IntArray, RealArray
 from campaign.analysis.attribution.modes import ZERO, mixed
 from campaign.analysis.attribution.thevenin import Port
+from campaign.analysis.spectrum.quality import STEP_HARMONIC
 from campaign.analysis.uncertainty import complex_normal, drift, mean_draws, normal, spread, student, uniform
 from campaign.evaluation.measurement import Measurement
 from campaign.evaluation.windows import Windows
@@ -25,8 +26,6 @@ SIGNIFICANT = 4.0
 """In rms errors. Noise alone gets this far once in ten million times."""
 SPURIOUS = 5e-5
 """Of the fundamental: below this, a steady harmonic may be the instrument's own."""
-STEP_HARMONIC = 0.04
-"""In converter steps. Rounding a clean 8-bit sine makes false harmonics of up to 0.035."""
 DISTINCT = 3.0
 SMALLEST_CHANGE = 0.01
 MISMATCH = 0.02

@@ -10,13 +10,18 @@ import numpy as np
 from campaign.analysis.arrays import ComplexArray, RealArray
 from campaign.analysis.attribution.thevenin import Shares, Sides
 from campaign.analysis.uncertainty import magnitude_interval
+from campaign.evaluation.capture import Capture
 from campaign.evaluation.measurement import Measurement
+from campaign.evaluation.windows import Windows
+from campaign.evaluation.wiring_faults import MISWIRED, contradictions
 from campaign.findings import Evaluation, Finding, Quantity, Verdict
+from campaign.plan.model import Plan
 from campaign.plan.tests import MAX_ORDER
 from campaign.wording import listing
 
 UNKNOWN = Quantity(complex(math.nan, math.nan))
 BARELY_DIFFER = "the states barely differ"
+_VERDICTS = ("voltage_source", "current_source", "dominant", "load")
 NO_CURRENT = "it is a zero sequence that drives no current"
 
 
@@ -110,7 +115,7 @@ def without_current(method: str, order: int, phase: str | None, voltage: Complex
     )
 
 
-def power_direction(order: int, phase: str, power: RealArray, withheld: str | None = None) -> Finding:
+def power_direction(order: int, phase: str | None, power: RealArray, withheld: str | None = None) -> Finding:
     """From draws of the harmonic power towards the utility. For comparison only: it often names the wrong side."""
     low, high = np.percentile(power, [2.5, 97.5]) if np.isfinite(power).all() else (math.nan, math.nan)
     side: Verdict = "undetermined" if withheld else "customer" if low > 0 else "utility" if high < 0 else "undetermined"
@@ -123,3 +128,18 @@ def power_direction(order: int, phase: str, power: RealArray, withheld: str | No
         reason=withheld or ("the interval of the harmonic power contains 0" if side == "undetermined" else None),
         details={"power": float(power[0])},
     )
+
+
+def unless_miswired(evaluation: Evaluation, capture: Capture, plan: Plan) -> Evaluation:
+    """The evaluation, or if the wiring contradicts the plan, only its numbers and the reason."""
+    windows = next(filter(len, map(Windows.usable, capture.window_blocks())), None)
+    faults = contradictions(windows.values[..., 1].mean(axis=0), plan) if windows else []
+    if not faults:
+        return evaluation
+
+    def withheld(finding: Finding) -> Finding:
+        verdicts: dict[str, Any] = {key: "undetermined" for key in _VERDICTS if getattr(finding, key)}
+        return replace(finding, reason=MISWIRED, withheld=True, **verdicts)
+
+    answer = (f"Nothing is judged, because {MISWIRED}.",)
+    return Evaluation(tuple(map(withheld, evaluation.findings)), None, answer, (*faults, *evaluation.warnings))

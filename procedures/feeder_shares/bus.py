@@ -7,6 +7,7 @@ import numpy as np
 
 from campaign.analysis.arrays import ComplexArray, RealArray
 from campaign.analysis.attribution.projection import SIGNAL_TO_NOISE, Currents, imbalance
+from campaign.analysis.spectrum.quality import STEP_HARMONIC
 from campaign.errors import InputError
 from campaign.evaluation.capture import Capture
 from campaign.evaluation.windows import Windows
@@ -110,6 +111,7 @@ def _bus(windows: Windows, wiring: Wiring, phase: str) -> Bus:
         np.fmax(noise, SPURIOUS / SIGNAL_TO_NOISE * np.abs(values[:, :, 1:2]).mean(axis=0)),
         np.array([accuracy.gain / 100 for accuracy in accuracies]),
         np.radians([accuracy.phase for accuracy in accuracies]),
+        0.0 if windows.step is None else STEP_HARMONIC * windows.step[:, rows].max(axis=0),
     )
     channels = tuple(wiring.label(row) for row in rows)
     flowing = [

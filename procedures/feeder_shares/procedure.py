@@ -8,6 +8,7 @@ from campaign.procedure import Bench, Procedure
 from drivers.settings import choices
 from procedures.common.advice import element_advice
 from procedures.common.ports import accuracy_warnings
+from procedures.common.verdicts import unless_miswired
 from procedures.feeder_shares import wording
 from procedures.feeder_shares.bus import buses_of, shared_phases
 from procedures.feeder_shares.exhibits import feeder_exhibits
@@ -62,7 +63,7 @@ def evaluate(measurement: Measurement, test: FeederSharesTest) -> Evaluation:
     absorbers = [name for name in wiring.feeders if _is_passive(name, measurement.plan, test)]
     shares = [f for bus in buses for f in current_projections(bus, orders, first_step.get(bus.phase), absorbers)]
     utility = list(first_step.values())
-    return Evaluation(
+    evaluation = Evaluation(
         findings=(*utility, *shares),
         headline=CURRENT_PROJECTION,
         answer=tuple(wording.answer(utility, shares, with_figure=test.sweep is None)),
@@ -73,6 +74,7 @@ def evaluate(measurement: Measurement, test: FeederSharesTest) -> Evaluation:
         ),
         exhibits=tuple(feeder_exhibits(utility, wording.by_order(shares))),
     )
+    return unless_miswired(evaluation, measurement.captures[-1], measurement.plan)
 
 
 def _is_passive(feeder: str, plan: Plan, test: FeederSharesTest) -> bool:

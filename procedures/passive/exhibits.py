@@ -20,15 +20,21 @@ from procedures.common.exhibits import (
     heard_by_order,
     impedance_chart,
     model_table,
+    sequence_table,
 )
 from procedures.passive.findings import PassiveFindings
-from procedures.passive.phase import ASSUMPTION, FLUCTUATION, KNOWN, POWER_DIRECTION, REGRESSION, Phase
+from procedures.passive.phase import ASSUMPTION, FLUCTUATION, KNOWN, POWER_DIRECTION, REGRESSION, SEPARATION, Phase
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_NAMES = {KNOWN: "Known impedances", FLUCTUATION: "Fluctuation", REGRESSION: "Regression"}
+_NAMES = {
+    KNOWN: "Known impedances",
+    FLUCTUATION: "Fluctuation",
+    REGRESSION: "Regression",
+    SEPARATION: "Blind separation",
+}
 _MOST_PANELS = 4
 _MOST_POINTS = 300
 
@@ -58,6 +64,7 @@ def exhibits(found: PassiveFindings, plan: Plan) -> Iterator[Exhibit]:
     yield from _increments(phase, strongest)
     yield from impedance_chart(by_order, plan.site.frequency)
     yield from model_table(by_order)
+    yield from sequence_table(found.findings, found.headline)
 
 
 def _in_total(finding: Finding) -> Finding:

@@ -2,21 +2,32 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from campaign.analysis.attribution.modes import SEQUENCES, ZERO
 from campaign.analysis.attribution.thevenin import Port
 from campaign.analysis.passive.natural_impedances import Impedances
+from campaign.analysis.passive.rms_sources import Errors
 from campaign.analysis.passive.slopes import MIN_INSTANTS, Failure
+from campaign.analysis.spectrum.quality import STEP_HARMONIC
+from campaign.analysis.uncertainty import complex_normal
 from campaign.evaluation.measurement import Measurement
-from campaign.evaluation.wiring_faults import clamp_fault, wiring_warnings
+from campaign.evaluation.wiring_faults import MISWIRED, clamp_fault, contradictions, wiring_warnings
 from campaign.findings import IN_THE_NOISE, Finding, Trace
 from campaign.plan.model import Plan
 from campaign.plan.tests import MAX_ORDER
 from campaign.wording import counted, orders_text
-from procedures.common.ports import accuracy_warnings, random_source, transducer_errors
-from procedures.common.verdicts import no_attribution
+from procedures.common.ports import (
+    MISMATCH,
+    accuracy_warnings,
+    leakage_errors,
+    random_source,
+    transducer_errors,
+)
+from procedures.common.systems import unseen_zero_sequence
+from procedures.common.verdicts import no_attribution, without_current
 from procedures.passive.phase import (
     ASSUMPTION,
     CONTRADICTED,
@@ -25,6 +36,7 @@ from procedures.passive.phase import (
     LOW_CONTRAST,
     POWER_DIRECTION,
     REGRESSION,
+    SEPARATION,
     Phase,
     Prior,
 )
@@ -34,13 +46,15 @@ Given = Callable[[int, str, float], Impedances]
 """For an order, a phase and the fundamental frequency."""
 
 NO_WINDOW = "the record holds no usable window"
-MISWIRED = "a clamp looks reversed, or on the wrong phase"
+REVERSED = "a clamp looks reversed, or on the wrong phase"
 PART_OF_THE_TIME = 0.1
 _REMEDIES = {
     Failure.STEADY.value: "Record for longer or while the plant's power changes, or switch something.",
     Failure.BOTH_SIDES.value: "Measure the impedances by switching, and name that test in 'impedances_from'.",
     Failure.CHANGED.value: "Cut the record at the change with 'start' and 'end', and evaluate each part.",
     Failure.UNCONFIRMED.value: "site.short_circuit_power can confirm a grid without a resonance.",
+    Failure.AGAINST_THE_SITE.value: "Check that value. The grid may resonate, or a like plant may move in step.",
+    Failure.ALIKE.value: "Record for longer, or switch something.",
     LOW_CONTRAST: "Give 'utility_impedance' and 'customer_impedance', or measure them by switching.",
     CONTRADICTED: "Check the given value and the clamps' direction; the grid may have been switched since.",
 }
@@ -56,7 +70,7 @@ class PassiveFindings:
     @property
     def answer(self) -> tuple[str, ...]:
         """Only where one reason stops every order. Otherwise the verdicts speak."""
-        heard = [f for f in self.findings if f.method == self.headline and f.reason != IN_THE_NOISE]
+        heard = [f for f in self.findings if f.method == self.headline and f.phase and f.reason != IN_THE_NOISE]
         reasons = {finding.reason for finding in heard}
         if len(reasons) != 1 or any(map(_decides, heard)):
             return ()
@@ -67,46 +81,83 @@ def passive_findings(measurement: Measurement, given: Given | None) -> PassiveFi
     plan, capture = measurement.plan, measurement.visits(measurement.test.states[0])[0]
     record = read_record(capture)
     if record is None:
-        methods = (FLUCTUATION, REGRESSION, *([KNOWN] if given else []), POWER_DIRECTION)
-        places = [(order, phase) for order in measurement.orders(MAX_ORDER) for phase in plan.wiring.metered()]
-        nothing = tuple(no_attribution(method, *place, NO_WINDOW) for place in places for method in methods)
+        methods = (FLUCTUATION, REGRESSION, SEPARATION, *([KNOWN] if given else []), POWER_DIRECTION)
+        cases = [(order, phase) for order in measurement.orders(MAX_ORDER) for phase in plan.wiring.metered()]
+        nothing = tuple(no_attribution(method, *case, NO_WINDOW) for case in cases for method in methods)
         return PassiveFindings((), nothing, FLUCTUATION, ())
     fault = clamp_fault(record.fundamentals, plan.wiring)
-    phases = tuple(_phase(record, plan, name, given, MISWIRED if fault else None) for name in plan.wiring.metered())
-    orders = [order for order in measurement.orders(MAX_ORDER) if order in record.orders]
+    withheld = REVERSED if fault else MISWIRED if contradictions(record.fundamentals, plan) else None
+    places = [_place(record, plan, place, given, withheld) for place in range(record.series.voltage.shape[1])]
+    phases, by_sequence = tuple(places[:3]), places[3:]
     findings = tuple(
-        phase.over_time(finding) if finding.method == KNOWN else finding
-        for order in orders
-        for phase in phases
-        for finding in phase.findings(order)
+        finding
+        for order in measurement.orders(MAX_ORDER)
+        if order in record.orders
+        for finding in _findings_at(order, phases, by_sequence, record.three_wire)
     )
     headline = _headline(findings, given is not None)
     warnings = (
         *wiring_warnings(record.fundamentals, plan),
         *filter(None, [fault]),
         *_length_warnings(record, given is not None),
-        *_method_warnings([finding for finding in findings if finding.method == headline]),
+        *_method_warnings([finding for finding in findings if finding.method == headline and finding.phase]),
         *accuracy_warnings(plan.wiring),
     )
     return PassiveFindings(phases, findings, headline, warnings)
 
 
-def _phase(record: Record, plan: Plan, name: str, given: Given | None, fault: str | None) -> Phase:
-    wiring, series = plan.wiring, record.series.at(plan.wiring.metered().index(name))
+def _place(record: Record, plan: Plan, place: int, given: Given | None, withheld: str | None) -> Phase:
+    """One of the record's places. A sequence takes the first phase's errors and given impedances."""
+    wiring, series, is_phase = plan.wiring, record.series.at(place), place < 3
+    name = wiring.metered()[place if is_phase else 0]
     count, rng = series.voltage.shape[1], random_source(wiring.voltage(name))
     gains = Port(*(transducer_errors(wiring, row, count, rng) for row in (wiring.voltage(name), wiring.current(name))))
-    known = {order: given(order, name, record.frequency) for order in range(2, count)} if given else None
-    prior = Prior(plan.site.utility_impedance(1), plan.site.customer_impedance(1), known, fault)
-    return Phase(name, series, gains, prior)
+    steps = record.steps[place]
+    offsets = Port(*(STEP_HARMONIC * step * complex_normal(rng, count) for step in (steps.voltage, steps.current)))
+    # A zero sequence meets other impedances than the given ones.
+    is_zero = place == 3 + ZERO
+    known = (
+        {order: given(order, name, record.frequency) for order in range(2, count)} if given and not is_zero else None
+    )
+    rough = (plan.site.utility_impedance(1), plan.site.customer_impedance(1)) if not is_zero else (None, None)
+    prior = Prior(*rough, known, lambda order: withheld or unseen_zero_sequence(plan, order))
+    zero = record.series.at(3 + ZERO) if is_phase and record.three_wire else None
+    return Phase(
+        name if is_phase else None, series, Errors(gains, offsets, leakage_errors(wiring, count, rng)), prior, zero
+    )
+
+
+def _findings_at(
+    order: int, phases: Sequence[Phase], sequences: Sequence[Phase], three_wire: bool
+) -> Iterator[Finding]:
+    for phase in phases:
+        yield from (phase.over_time(found) if found.method == KNOWN else found for found in phase.findings(order))
+    sizes = np.sqrt(
+        [[found.whole.voltage_square[0, order], found.whole.current_square[0, order]] for found in sequences]
+    )
+    for mode, sequence in enumerate(sequences):
+        if not (sequence.is_heard(order) and np.any(sizes[mode] > MISMATCH * sizes.max(axis=0))):
+            continue
+        if mode == ZERO and three_wire:
+            voltage = (
+                sizes[mode, 0]
+                * sequence.errors.gains.voltage[:, order]
+                * np.exp(1j * np.angle(sequence.whole.voltage[0, order]))
+            )
+            withheld = sequence.prior.faults(order)
+            found = [without_current(method, order, None, voltage, withheld) for method in phases[0].impedances]
+        else:
+            found = list(sequence.findings(order))
+        yield from (replace(finding, sequence=SEQUENCES[mode]) for finding in found)
 
 
 def _headline(findings: Sequence[Finding], given: bool) -> str:
     """The known impedances, unless they give no verdict; else the method that gives more."""
 
     def verdicts(method: str) -> int:
-        return sum(_decides(finding) for finding in findings if finding.method == method)
+        return sum(_decides(finding) for finding in findings if finding.method == method and finding.phase)
 
-    natural = max((FLUCTUATION, REGRESSION), key=verdicts)
+    natural = max((FLUCTUATION, REGRESSION, SEPARATION), key=verdicts)
     return KNOWN if given and (verdicts(KNOWN) or not verdicts(natural)) else natural
 
 

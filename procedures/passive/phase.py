@@ -1,14 +1,13 @@
-"""The passive methods' findings for one phase."""
+"""The passive methods' findings for one phase or sequence."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from campaign.analysis.arrays import ComplexArray
-from campaign.analysis.attribution.thevenin import Port
 from campaign.analysis.passive.fluctuation import fluctuation_slopes
 from campaign.analysis.passive.natural_impedances import (
     Estimate,
@@ -19,14 +18,24 @@ from campaign.analysis.passive.natural_impedances import (
 )
 from campaign.analysis.passive.port_series import PortSeries
 from campaign.analysis.passive.regression import regression_slopes
-from campaign.analysis.passive.rms_sources import LEAST_CONTRAST, Circuit, drawn_circuit, power_draws, rms_sides
+from campaign.analysis.passive.rms_sources import (
+    LEAST_CONTRAST,
+    Circuit,
+    Errors,
+    drawn_circuit,
+    power_draws,
+    rms_shares,
+)
+from campaign.analysis.passive.separation import separated_slopes
 from campaign.analysis.passive.slopes import IMPEDANCE_STEP, Failure
+from campaign.analysis.uncertainty import spread
 from campaign.findings import IN_THE_NOISE, Finding, Quantity, Trace
-from procedures.common.ports import SIGNIFICANT, SPURIOUS, random_source
+from procedures.common.ports import DISTINCT, SIGNIFICANT, SPURIOUS, random_source
 from procedures.common.verdicts import UNKNOWN, attribution, no_attribution, power_direction
 
 FLUCTUATION = "fluctuation"
 REGRESSION = "regression"
+SEPARATION = "blind-separation"
 KNOWN = "voltage-current-ratio"
 POWER_DIRECTION = "power-direction"
 
@@ -50,18 +59,21 @@ class Prior:
     rough_plant: complex | None = None
     known: Mapping[int, Impedances] | None = None
     """By order. None if no impedance is given at all."""
-    fault: str | None = None
-    """A reason to withhold every verdict."""
+    faults: Callable[[int], str | None] = lambda _: None
+    """By order, a reason to withhold every verdict."""
 
 
 @dataclass(frozen=True)
 class Phase:
-    name: str
+    name: str | None
+    """None for a sequence."""
     series: PortSeries
     """Shaped (instant, order)."""
-    gains: Port
-    """Draws, shaped (draw, order), of the transducers' errors."""
+    errors: Errors
+    """Shaped (draw, order)."""
     prior: Prior = field(default_factory=Prior)
+    zero: PortSeries | None = None
+    """On three wires, the zero sequence that has been taken out of `series`."""
 
     @cached_property
     def steadied(self) -> PortSeries:
@@ -74,29 +86,35 @@ class Phase:
         slopes = natural_impedances(self.steadied, regression_slopes, self.prior.rough_grid)
         wrong_side = Impedances(failure=Failure.UTILITY_FLUCTUATES)
         utility = {order: wrong_side if found.customer else found for order, found in slopes.items()}
-        return {FLUCTUATION: both, REGRESSION: utility} | (
-            {} if self.prior.known is None else {KNOWN: self.prior.known}
-        )
+        separated = natural_impedances(self.steadied, separated_slopes, self.prior.rough_grid)
+        # Where one side alone fluctuates there is nothing to separate, and its slope is at hand.
+        separated = {
+            order: found if _is_any(found) or not _is_any(both[order]) else both[order]
+            for order, found in separated.items()
+        }
+        known = {} if self.prior.known is None else {KNOWN: self.prior.known}
+        return {FLUCTUATION: both, REGRESSION: utility, SEPARATION: separated} | known
 
     @cached_property
     def whole(self) -> PortSeries:
         return self.series.overall()
 
     def findings(self, order: int) -> Iterator[Finding]:
-        heard = self._is_heard(order)
+        heard = self.is_heard(order)
         for method in self.impedances:
             yield self._finding(method, order) if heard else no_attribution(method, order, self.name, IN_THE_NOISE)
-        power = power_draws(self.series.at(order), self.gains[:, order], random_source(order))
-        yield power_direction(order, self.name, power, self.prior.fault if heard else IN_THE_NOISE)
+        power = power_draws(self.series.at(order), self.errors.gains[:, order], random_source(order))
+        yield power_direction(order, self.name, power, self.prior.faults(order) if heard else IN_THE_NOISE)
 
     def over_time(self, finding: Finding) -> Finding:
         """With both contributions as traces, if it has any. Their rms over the record moves into the details."""
         if finding.order is None or finding.utility_contribution is None:
             return finding
-        series = self.series.at(finding.order)
-        series = series.averaged(max(float(series.time[-1]), 1e-6) / (TRACE_INSTANTS - 1))
+        seconds = max(float(self.series.time[-1]), 1e-6) / (TRACE_INSTANTS - 1)
+        series, zero = (s and s.at(finding.order).averaged(seconds) for s in (self.series, self.zero))
+        assert series is not None
         circuit = self._circuit(finding.method, finding.order).first(TRACE_DRAWS)
-        sides = rms_sides(series, circuit, random_source(finding.order))
+        sides = rms_shares(series, circuit, random_source(finding.order), zero)
         return replace(
             finding,
             time=series.time,
@@ -111,34 +129,35 @@ class Phase:
 
     def _finding(self, method: str, order: int) -> Finding:
         found = self.impedances[method].get(order, Impedances())
-        if not found.utility and not found.customer:
+        if not _is_any(found):
             return no_attribution(method, order, self.name, found.failure.value if found.failure else NO_IMPEDANCE)
-        sides = rms_sides(self.whole.at(order), self._circuit(method, order), random_source(order))
-        withheld = self.prior.fault or self._conflict(method, order) or self._low_contrast(found, order)
+        zero = self.zero and self.zero.at(order).overall()
+        sides = rms_shares(self.whole.at(order), self._circuit(method, order), random_source(order), zero)
+        withheld = self.prior.faults(order) or self._conflict(method, order) or self._low_contrast(found, order)
         return _without_unknowns(attribution(method, order, self.name, sides[:, 0], withheld), found)
 
     def _circuit(self, method: str, order: int) -> Circuit:
-        found, gains = self.impedances[method][order], self.gains[:, order]
-        return drawn_circuit(found, gains, random_source(order, 1), measured_here=method != KNOWN)
+        found, errors = self.impedances[method][order], self.errors[:, order]
+        return drawn_circuit(found, errors, random_source(order, 1), measured_here=method != KNOWN)
 
-    def _is_heard(self, order: int) -> bool:
+    def is_heard(self, order: int) -> bool:
         """By its mean, or by its rms if its angle wanders."""
-        whole = self.whole
+        whole, offsets = self.whole, self.errors.offsets[:, order]
         chance = SIGNIFICANT**2 / whole.count[0]
         channels = (
-            (whole.voltage[0], whole.voltage_square[0], whole.voltage_noise[0, order]),
-            (whole.current[0], whole.current_square[0], whole.current_noise[0, order]),
+            (whole.voltage[0], whole.voltage_square[0], whole.voltage_noise[0, order], offsets.voltage),
+            (whole.current[0], whole.current_square[0], whole.current_noise[0, order], offsets.current),
         )
         return any(
             (abs(mean[order]) ** 2 > chance * noise or square[order] > (4 + chance) * noise)
-            and square[order] - noise > SPURIOUS**2 * square[1]
-            for mean, square, noise in channels
+            and square[order] - noise > max(SPURIOUS**2 * square[1], (DISTINCT * spread(offset)) ** 2)
+            for mean, square, noise, offset in channels
         )
 
     def _conflict(self, method: str, order: int) -> str | None:
         """What the other methods saw against this one's impedances."""
-        natural = [self.impedances[name][order] for name in (FLUCTUATION, REGRESSION)]
-        if any(found.failure is Failure.CHANGED for found in natural):
+        natural = [self.impedances[name][order] for name in (FLUCTUATION, REGRESSION, SEPARATION)]
+        if any(found.failure is Failure.CHANGED for found in natural[:2]):
             return Failure.CHANGED.value
         if method != KNOWN:
             return None
@@ -162,6 +181,10 @@ class Phase:
             rough = self.prior.rough_plant or 1j * USUAL_PLANT / abs(load)
             customer = min(abs(scaled(rough, order)), 1 / (order * load.imag) if load.imag > 0 else math.inf)
         return LOW_CONTRAST if abs(customer) < LEAST_CONTRAST * abs(utility) else None
+
+
+def _is_any(found: Impedances) -> bool:
+    return bool(found.utility or found.customer)
 
 
 def _differ(one: Estimate | None, other: Estimate | None) -> bool:

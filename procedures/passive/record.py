@@ -1,14 +1,17 @@
 """A capture of any length as a bounded series of phasors."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
-from campaign.analysis.arrays import ComplexArray
+from campaign.analysis.arrays import ComplexArray, RealArray
+from campaign.analysis.attribution.modes import has_zero_sequence, mixed, sequences
 from campaign.analysis.attribution.thevenin import Port
 from campaign.analysis.passive.port_series import PortSeries, condensed
 from campaign.evaluation.capture import Capture
 from campaign.evaluation.windows import Windows
+from procedures.common.systems import System
 
 MOST_INSTANTS = 1500
 """Five minutes of windows. A longer record is averaged down to this many."""
@@ -17,30 +20,56 @@ MOST_INSTANTS = 1500
 @dataclass(frozen=True)
 class Record:
     series: PortSeries
-    """Shaped (instant, metered phase, order); zero at the orders that the record lacks."""
+    """Shaped (instant, place, order); zero at the orders that the record lacks.
+
+    The places are the metered phases, and with three of them their sequences too.
+    """
     orders: frozenset[int]
     """The others."""
     fundamentals: ComplexArray
-    """By channel, from one window."""
+    """By row of the wiring, from one window."""
     frequency: float
+    steps: Port
+    """By place: the converter's steps."""
+    three_wire: bool
+    """If so, the phases' voltages are without the zero sequence."""
 
 
 def read_record(capture: Capture) -> Record | None:
     """None without a usable window."""
     wiring = capture.calibration.wiring
-    voltages, currents = ([row(phase) for phase in wiring.metered()] for row in (wiring.voltage, wiring.current))
-    first: list[Windows] = []
-
-    def as_series(block: Windows) -> PortSeries:
-        windows = block.usable()
-        if len(windows) and not first:
-            first.append(windows.select(np.arange(len(windows)) == len(windows) // 2))
-        port, noise = Port(windows.values[:, voltages], windows.values[:, currents]), np.nan_to_num(windows.noise)
-        return PortSeries.of(windows.time, port, noise[:, voltages].astype(float), noise[:, currents].astype(float))
-
-    series = condensed(map(as_series, capture.window_blocks()), max(capture.duration / MOST_INSTANTS, 1e-6))
-    if series is None:
+    system, blocks = System(wiring, wiring.metered()), filter(len, map(Windows.usable, capture.window_blocks()))
+    if (first := next(blocks, None)) is None:
         return None
+    middle = first.values[len(first) // 2]
+    places, three_wire = np.eye(len(system.phases), dtype=complex), False
+    if len(system.phases) == 3:
+        three_wire = not has_zero_sequence(first.values[:, system.currents, 1:].mean(axis=0))
+        places = np.vstack([places - three_wire / 3, sequences(middle[system.voltages, 1]).from_phases])
+
+    def errors(sizes: RealArray) -> list[RealArray]:
+        return [np.sqrt(abs(places) ** 2 @ sizes[..., rows, :] ** 2) for rows in (system.voltages, system.currents)]
+
+    def as_series(windows: Windows) -> PortSeries:
+        port = Port(*(_in_places(places, windows.values[:, rows]) for rows in (system.voltages, system.currents)))
+        return PortSeries.of(windows.time, port, *errors(np.nan_to_num(windows.noise).astype(float)))
+
+    series = condensed(map(as_series, chain([first], blocks)), max(capture.duration / MOST_INSTANTS, 1e-6))
+    assert series is not None
     known = np.asarray(np.isfinite(series.power).all(axis=(0, 1)))
-    orders = frozenset(map(int, np.flatnonzero(known)))
-    return Record(series.kept(known), orders, first[0].values[0, :, 1], float(first[0].frequency[0]))
+    steps = errors(np.zeros((len(middle), 1)) if first.step is None else first.step.max(axis=0)[:, None])
+    return Record(
+        series.kept(known),
+        frozenset(map(int, np.flatnonzero(known))),
+        middle[:, 1],
+        float(first.frequency[len(first) // 2]),
+        Port(*(each[:, 0].astype(complex) for each in steps)),
+        three_wire,
+    )
+
+
+def _in_places(places: ComplexArray, values: ComplexArray) -> ComplexArray:
+    found = mixed(places, values)
+    # Every sequence's harmonics follow the fundamental of the positive one.
+    found[:, 3:, 1] = found[:, 3:4, 1]
+    return found

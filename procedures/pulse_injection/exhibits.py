@@ -11,8 +11,9 @@ from campaign.exhibits import Chart, Exhibit, Paragraph, Table
 from campaign.findings import IN_THE_NOISE, Finding
 from campaign.plan.model import Plan
 from campaign.wording import counted, figure, listing, with_prefix
+from procedures.common.exhibits import sequence_table
 from procedures.pulse_injection.charts import PLACES, draw_contributions, draw_curves, draw_maps
-from procedures.pulse_injection.findings import added_distortion
+from procedures.pulse_injection.findings import METHOD, added_distortion
 from procedures.pulse_injection.resonance import Found, line_orders, long_stretches
 from procedures.pulse_injection.tracking import Track
 
@@ -25,11 +26,11 @@ MOST_LISTED = 12
 def exhibits(track: Track, findings: Sequence[Finding], resonances: Sequence[Found], plan: Plan) -> Iterator[Exhibit]:
     """The charts show the phase with the largest harmonics."""
     found = track.estimates
-    sizes = found.mean(abs(found.values))
+    sizes = found.mean(abs(found.values[:, : len(track.phases)]))
     strength = sizes[..., Result.UTILITY_CONTRIBUTION :].sum(axis=-1)
     row = int(np.argmax(strength.sum(axis=1)))
     phase = track.phases[row]
-    heard = np.array([f.reason != IN_THE_NOISE for f in findings]).reshape(strength.shape) & (strength > 0)
+    heard = np.array([f.reason != IN_THE_NOISE for f in findings if f.phase]).reshape(strength.shape) & (strength > 0)
 
     yield Paragraph(_description(track, plan))
     if np.isfinite(found.spectra[:, row]).any():
@@ -53,6 +54,7 @@ def exhibits(track: Track, findings: Sequence[Finding], resonances: Sequence[Fou
         yield Chart(f"Contributions over time, {phase}", draw, caption, 0.6 + 1.6 * -(-len(columns) // 2))
     if heard.any():
         yield _order_table(track, np.where(heard, strength, 0))
+    yield from sequence_table(findings, METHOD)
 
 
 def _description(track: Track, plan: Plan) -> str:

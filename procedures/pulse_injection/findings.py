@@ -5,13 +5,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from campaign.analysis.arrays import RealArray
+from campaign.analysis.attribution.modes import SEQUENCES
 from campaign.analysis.injection.estimates import Result
 from campaign.analysis.injection.orders import REACH
+from campaign.analysis.injection.three_phases import SEQUENCE_ROWS
 from campaign.evaluation.measurement import Measurement
+from campaign.evaluation.wiring_faults import MISWIRED, contradictions, wiring_warnings
 from campaign.findings import IN_THE_NOISE, Finding, Trace, Verdict
 from campaign.plan.model import Plan
 from campaign.wording import counted, figure, listing, orders_text
-from procedures.common.ports import SPURIOUS, accuracy_warnings
+from procedures.common.ports import MISMATCH, SPURIOUS, accuracy_warnings
+from procedures.common.systems import unseen_zero_sequence
 from procedures.pulse_injection.resonance import Found, line_orders
 from procedures.pulse_injection.tracking import Track
 
@@ -33,12 +37,18 @@ def findings(track: Track, resonances: Sequence[Found], plan: Plan) -> Iterator[
     largest = found.mean(abs(found.values[..., Result.UTILITY_CONTRIBUTION :])).max(axis=-1)
     heard = (found.mean(found.heard) > 2 * BY_CHANCE) & (largest > SPURIOUS * plan.phase_voltage)
     lines = line_orders(track)
-    for row, phase in enumerate(track.phases):
-        obstacle = REVERSED if _reversed_channel(track, row) else None if _is_stimulated(track, row) else NO_STIMULUS
+    miswired = track.fundamentals is not None and contradictions(track.fundamentals, plan)
+    heard[SEQUENCE_ROWS[0] :] &= largest[SEQUENCE_ROWS[0] :] > MISMATCH * largest.max(axis=0)
+    places = [*((phase, None) for phase in track.phases), *((None, sequence) for sequence in SEQUENCES)]
+    for row, (phase, sequence) in enumerate(places[: len(heard)]):
+        fault = MISWIRED if miswired else REVERSED if _reversed_channel(track, row) else None
+        obstacle = fault or (None if _is_stimulated(track, row) else NO_STIMULUS)
         for column, order in enumerate(track.orders.tolist()):
+            if sequence and not heard[row, column]:
+                continue
             values, intervals = found.values[:, row, column], found.intervals[:, row, column]
             traces = [Trace(values[:, result], intervals[:, result]) for result in Result]
-            reason = obstacle or (None if np.isfinite(values).any() else NO_LINES)
+            reason = obstacle or unseen_zero_sequence(plan, order) or (None if np.isfinite(values).any() else NO_LINES)
             reason = reason or (None if heard[row, column] else IN_THE_NOISE)
             shares = leads[row, column] * (reason is None)
             (current, why), (voltage, other_why) = map(_verdict, shares)
@@ -54,6 +64,8 @@ def findings(track: Track, resonances: Sequence[Found], plan: Plan) -> Iterator[
                 utility_contribution=traces[Result.UTILITY_CONTRIBUTION],
                 customer_contribution=traces[Result.CUSTOMER_CONTRIBUTION],
                 time=found.time,
+                withheld=bool(fault) or None,
+                sequence=sequence,
                 details={
                     "switchings": found.time[found.switchings > 0],
                     "spoiled_lines": lines[spoiled[row] & (abs(lines - order) <= REACH)],
@@ -111,6 +123,8 @@ def warnings(track: Track, measurement: Measurement, limit: float | None) -> Ite
 
 def _wiring_warnings(track: Track, plan: Plan) -> Iterator[str]:
     found = track.estimates
+    if track.fundamentals is not None:
+        yield from wiring_warnings(track.fundamentals, plan)
     for row, phase in enumerate(track.phases):
         if suspect := _reversed_channel(track, row):
             yield f"{phase}: these are no impedances of a passive grid. Check the direction of {suspect}."
@@ -144,7 +158,9 @@ def _record_warnings(track: Track, measurement: Measurement) -> Iterator[str]:
 
 def added_distortion(track: Track, plan: Plan) -> float:
     """Percent: the highest level that three steady instants reach."""
-    levels = np.sort(np.nan_to_num(track.estimates.distortion[track.estimates.steady > 0]).max(axis=1))
+    levels = np.sort(
+        np.nan_to_num(track.estimates.distortion[track.estimates.steady > 0, : len(track.phases)]).max(axis=1)
+    )
     return float(100 * levels[-3:][0] / plan.phase_voltage)
 
 

@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from campaign.analysis.arrays import IntArray
+from campaign.analysis.arrays import ComplexArray, IntArray
 from campaign.analysis.injection.estimates import Estimates, estimate
 from campaign.analysis.injection.lines import MIN_PERIODS, Background, Lines, excited, running
 from campaign.analysis.injection.periods import Period, highest_line
@@ -36,6 +36,8 @@ class Track:
     amplitude: float | None
     """The largest that was set; unknown for an import."""
     had_quiet: bool
+    fundamentals: ComplexArray | None = None
+    """By row of the wiring."""
 
 
 def track(measurement: Measurement, cycles: int) -> Track:
@@ -53,13 +55,16 @@ def track(measurement: Measurement, cycles: int) -> Track:
         quiet = backgrounds.get(capture.header.state) or next(iter(backgrounds.values()), None)
         for lines in _batches(plan, capture, cycles, count * math.ceil(BATCH / count)):
             lines = replace(lines.up_to(line_count), time=lines.time + offset)
-            found = estimate(lines, orders, accuracy, quiet)
+            found = estimate(lines, orders, accuracy, quiet, coupled=len(phases) == 3)
             parts.append(found.averaged(count) if count > 1 else found)
         offset += capture.duration
     if not any(part.steady.any() for part in parts):
         raise _no_stimulus(measurement, cycles)
     amplitudes = [float(str(c.header.injection["amplitude"])) for c in injecting if c.header.injection]
-    return Track(Estimates.join(parts), phases, orders, cycles, count, max(amplitudes, default=None), bool(backgrounds))
+    windows = next(injecting[0].window_blocks()).usable()
+    fundamentals = windows.values[..., 1].mean(axis=0) if len(windows) else None
+    amplitude = max(amplitudes, default=None)
+    return Track(Estimates.join(parts), phases, orders, cycles, count, amplitude, bool(backgrounds), fundamentals)
 
 
 def _sorted_captures(measurement: Measurement, cycles: int) -> tuple[dict[str, Background], list[Capture]]:

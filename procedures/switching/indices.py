@@ -1,6 +1,5 @@
 """Findings from switchings: voltage indices, critical impedance and critical admittance."""
 
-from campaign.analysis.attribution.masked import plausible_impedances
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
 from campaign.analysis.attribution import switching as maths
 from campaign.analysis.attribution.grid import fundamental_impedance
+from campaign.analysis.attribution.masked import plausible_impedances
 from campaign.analysis.attribution.thevenin import Port, Sides
 from campaign.analysis.attribution.two_sided_fit import SideFit, customer_fit, utility_fit
 from campaign.analysis.uncertainty import DRAWS, spread, uniform
@@ -81,7 +81,10 @@ def solve_system(series: Series, system: System, stated: Stated, grid: complex |
     (utility, customer), of_plant = sides, [estimate for estimate in estimates if estimate.of == "customer"]
     masked = np.any([estimate.masked for estimate in of_plant], axis=0) & utility.known & ~customer.known
     if ports.telling(masked).any():
-        states, telling = [estimate.fit.states for estimate in of_plant], ports.telling(masked | customer.known & utility.known)
+        states, telling = (
+            [estimate.fit.states for estimate in of_plant],
+            ports.telling(masked | customer.known & utility.known),
+        )
         plausible = plausible_impedances(states, utility.draws[0], telling, rng)
         if_changed = np.where(masked, -of_plant[0].fit.slope_if_changed(UNSEEN), customer.if_changed)
         customer = Measured(np.where(masked, plausible, customer.draws), customer.known | masked, if_changed)

@@ -1,6 +1,5 @@
 """A known element is inserted: the two-sided fit, the published ratio difference, and power direction."""
 
-from campaign.analysis.attribution.masked import plausible_impedances
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,6 +10,7 @@ import numpy as np
 from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
 from campaign.analysis.attribution.grid import fundamental_impedance
 from campaign.analysis.attribution.lines import grid_source
+from campaign.analysis.attribution.masked import plausible_impedances
 from campaign.analysis.attribution.modes import mixed
 from campaign.analysis.attribution.ratio_difference import current_source_ratio, voltage_source_ratio
 from campaign.analysis.attribution.thevenin import Port, Sides, harmonic_power

@@ -10,7 +10,6 @@ from typing import Self
 import numpy as np
 
 from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
-from campaign.analysis.uncertainty import spread
 
 MIRRORED = 0.4
 """Over the order: the share of a voltage that a loop of 20 Hz bandwidth returns."""
@@ -30,7 +29,9 @@ class Coupling:
     telling: BoolArray
 
     @classmethod
-    def of(cls, tried: ComplexArray, errors: RealArray, source: ComplexArray, current: float, telling: BoolArray) -> Self:
+    def of(
+        cls, tried: ComplexArray, errors: RealArray, source: ComplexArray, current: float, telling: BoolArray
+    ) -> Self:
         """`tried` holds Zc in each frame that the plant may follow, and `errors` its relative rms errors."""
         values, orders = tried[:, None, telling], np.nonzero(telling)[1]
         # Each order in turn sets R and L.
@@ -46,5 +47,5 @@ class Coupling:
         beside = np.pad(voltages, [(0, 0)] * (voltages.ndim - 1) + [(2, 2)])
         mirrored = MIRRORED / orders * np.maximum(beside[..., :-4], beside[..., 4:]) * self.telling
         others = np.sqrt(np.maximum(np.sum(currents**2, axis=-1, keepdims=True) - currents**2, 0))
-        shifted = np.minimum(orders * others / self.current, LARGEST_TURN) * self.source
+        shifted = np.minimum(orders * np.sqrt(2) * others / self.current, LARGEST_TURN) * self.source
         return np.asarray(np.nan_to_num(self.strength * np.hypot(mirrored, shifted)) * (orders > 1))

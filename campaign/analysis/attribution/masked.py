@@ -21,6 +21,7 @@ RESONANT = 0.05
 """The share of orders that have nothing in common with the others."""
 WITNESSES = 3
 """The most independent orders that the others count for, since all may follow the power alike."""
+DEGREES = 6
 SPACING = 0.08
 """The rms distance from any value to the nearest one tried, as a natural logarithm."""
 
@@ -34,7 +35,8 @@ def plausible_impedances(
     orders = np.indices(telling.shape)[1]
     candidates = np.exp(logarithms)[:, None, None] * orders * np.median((abs(utility) / orders)[telling])
     distance = np.sum([_distance(port, candidates) for port in states], axis=0)
-    likelihood = np.nan_to_num(np.exp((distance.min(axis=0) - distance) / 2))
+    # Student's distribution, since how much a source changes with the power is itself a guess.
+    likelihood = np.nan_to_num(((DEGREES + distance.min(axis=0)) / (DEGREES + distance)) ** (DEGREES / 2 + len(states)))
 
     near = np.exp(-((abs(logarithms[:, None] - logarithms) / ALIKE) ** 2))
     near = (1 - RESONANT) * near / near.sum(axis=1, keepdims=True) + RESONANT / DRAWS

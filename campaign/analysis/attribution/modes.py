@@ -14,6 +14,8 @@ SEQUENCES = ("positive", "negative", "zero")
 ZERO = 2
 LITTLE = 0.05
 """Of the current: a zero sequence below it is put down to the clamps' mismatch."""
+HARMLESS = 0.001
+"""Of the fundamental: harmonics below it may be noise."""
 SYMMETRICAL = 0.15
 ONE_AXIS = 0.5
 """Both of the fundamental current: the most, and the least, in the other sequences."""
@@ -45,6 +47,13 @@ def sequences(voltages: ComplexArray) -> Modes:
     return Modes(np.column_stack([positive, positive.conj(), np.ones(3)]), are_sequences=True)
 
 
+def has_zero_sequence(currents: ComplexArray) -> bool:
+    """Of currents shaped (phase, line) from the fundamental on: in it, or in the rest."""
+    parts = np.nan_to_num(currents[:, :1]), np.nan_to_num(currents[:, 1:])
+    zero, whole = ([np.linalg.norm(x) for x in xs] for xs in ([p.mean(axis=0) * np.sqrt(3) for p in parts], parts))
+    return bool(zero[0] > LITTLE * whole[0] or zero[1] > LITTLE * whole[1] + HARMLESS * whole[0])
+
+
 def coupled_modes(voltages: ComplexArray, currents: ComplexArray) -> Modes | None:
     """From the fundamental voltages, and the currents shaped (phase, order).
 
@@ -53,7 +62,7 @@ def coupled_modes(voltages: ComplexArray, currents: ComplexArray) -> Modes | Non
     modes, currents = sequences(voltages), np.nan_to_num(currents[:, 1:])
     sizes = abs(modes.from_phases @ currents)
     positive, negative, zero = sizes[:, 0]
-    if np.linalg.norm(sizes[ZERO]) > LITTLE * np.linalg.norm(sizes):
+    if has_zero_sequence(currents):
         return modes if max(negative, zero) < SYMMETRICAL * positive else None
     if min(positive, negative) <= ONE_AXIS * max(positive, negative) or positive < sizes.max() / 2:
         return modes

@@ -22,6 +22,8 @@ class Currents:
     gain_error: RealArray
     phase_error: RealArray
     """Per channel, the transducer's limits: as a fraction, and in radians."""
+    false: RealArray | float = 0.0
+    """Per channel, the rms of the steady false harmonics that a converter's steps make."""
 
     def of(self, weights: RealArray) -> ComplexArray:
         return np.asarray(weights @ self.values)
@@ -33,7 +35,8 @@ class Currents:
         return np.asarray(np.sqrt(weights**2 @ self.noise**2))
 
     def stands_out(self, weights: RealArray) -> BoolArray:
-        return np.asarray(self.rms(weights) > SIGNAL_TO_NOISE * self.noise_of(weights))
+        false = np.linalg.norm(weights * self.false, axis=-1, keepdims=True)
+        return np.asarray(self.rms(weights) > SIGNAL_TO_NOISE * np.maximum(self.noise_of(weights), false / 2))
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Shares:
 def project(currents: Currents, parts: RealArray, reference: RealArray) -> Shares:
     """100·Re(I_part / I_reference), with each window weighted by the reference's power in it.
 
-    `parts` is shaped (part, channel). The interval holds scatter, noise and the transducers' errors.
+    `parts` is shaped (part, channel). The interval holds scatter, noise and the instruments' errors.
     """
     whole = currents.of(reference)[:, None]
     power = np.where(currents.stands_out(reference), currents.rms(reference) ** 2, 1.0)
@@ -61,7 +64,8 @@ def project(currents: Currents, parts: RealArray, reference: RealArray) -> Share
     scatter = _margin_of_mean(((currents.of(parts) - ratio * whole) * whole.conj()) / power)
     moved = lever * by_channel
     limits = (moved.real * currents.gain_error[:, None]) ** 2 + (moved.imag * currents.phase_error[:, None]) ** 2
-    transducers = np.sqrt(limits.sum(axis=1) / 3)
+    steps = np.abs(lever * np.reshape(currents.false, (-1, 1))) ** 2 / (2 * power)
+    transducers = np.sqrt(np.sum(limits / 3 + steps, axis=1))
     # Noise in the reference adds to its power and so shrinks the ratios, however many windows there are.
     bias = np.abs(np.sum(lever.real * reference[:, None] * currents.noise**2, axis=1)) / power
 

@@ -5,7 +5,6 @@ turns one against the other by δ turns order h by h·δ. Ports are shaped (draw
 `telling` marks, by mode and order, the lines that are strong and that the states change.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
 from campaign.analysis.attribution.coupling import Coupling
 from campaign.analysis.attribution.lines import fit_line, grid_source, in_frame_of, line_misfit
 from campaign.analysis.attribution.thevenin import Port
-from campaign.analysis.uncertainty import DRAWS, complex_normal, spread, student, uniform
+from campaign.analysis.uncertainty import complex_normal, spread, student, uniform
 
 CHANCE = 1.5
 """In rms errors: a residual up to this size is put down to scatter."""
@@ -119,7 +118,9 @@ def _fit(states: Port, source_error: RealArray, telling: BoolArray, rng: np.rand
     # A source that has grown by a factor is undone by dividing the whole state by it.
     states = states.turned(np.exp(complex_normal(rng, 1, count, orders) * source_error[:, None]))
     line = fit_line(states)
-    masked = np.all(abs(np.log(states.current[0, :, 1:] / states.current[0, :, :1])) < MASKED * source_error[1:, None], 1)
+    masked = np.all(
+        abs(np.log(states.current[0, :, 1:] / states.current[0, :, :1])) < MASKED * source_error[1:, None], 1
+    )
     if count == 2 or not telling.any():
         return SideFit(states, line.slope, np.zeros((modes, orders)), masked)
     change = abs(states.voltage[0] - states.voltage[0, :, :1]).max(axis=1)

@@ -12,6 +12,7 @@ from campaign.analysis.arrays import BoolArray, ComplexArray, IntArray, RealArra
 from campaign.analysis.attribution.thevenin import Sides
 from campaign.analysis.injection.lines import MIN_LINES, Background, Lines, Ratios, excited, running, zero_sequence
 from campaign.analysis.injection.orders import AtOrders, at_orders
+from campaign.analysis.injection.three_phases import SEQUENCE_ROWS, by_sequence, with_sequences
 
 COVERAGE = 1.96
 DISTORTION_UP_TO = 50
@@ -30,7 +31,10 @@ class Result(IntEnum):
 
 @dataclass(frozen=True)
 class Estimates:
-    """Instants, each of one period or the mean of several. All arrays have the instant first, and NaN if unknown."""
+    """Instants, each of one period or the mean of several. All arrays have the instant first, and NaN if unknown.
+
+    Three coupled phases are followed by two more rows: the positive and the negative sequence.
+    """
 
     time: RealArray
     frequency: RealArray
@@ -87,26 +91,41 @@ class Estimates:
         return [slice(start, stop) for start, stop in pairwise(edges.tolist())][::2]
 
 
-def estimate(lines: Lines, orders: IntArray, accuracy: ComplexArray, quiet: Background | None = None) -> Estimates:
+def estimate(
+    lines: Lines, orders: IntArray, accuracy: ComplexArray, quiet: Background | None = None, *, coupled: bool = False
+) -> Estimates:
     """From some dozen consecutive periods, over which the noise is taken to be the same.
 
     `accuracy` is shaped (phase, 3): for V, I and J, the standard error of the gain plus j times that of the angle.
+    If `coupled`, the lines hold three phases, which are solved as one system.
     """
-    found = _blank(lines, len(orders))
+    found = _blank(lines, len(orders), len(SEQUENCE_ROWS) * coupled)
     active = running(lines)
     if not active.any():
         return found
     lines = lines.during(active).steadied()
-    zero = zero_sequence(lines)
-    families = [_families(lines, phase, zero) for phase in range(lines.voltage.shape[1])]
-    if not any(families):
+    zero, phases = zero_sequence(lines), lines.voltage.shape[1]
+    lines, without_path = with_sequences(lines) if coupled else (lines, 0 * lines.voltage[:, 0])
+    families = [_families(lines, row, zero) for row in range(lines.voltage.shape[1])]
+    if not any(families[:phases]):
         return found
-    switching = np.any([ratios.switchings() for of_phase in families for _, ratios in of_phase], axis=0)
+    switching = np.any([ratios.switchings() for of_phase in families[:phases] for _, ratios in of_phase], axis=0)
     found.steady[active], found.switchings[active] = ~switching, switching
-    for phase, of_phase in enumerate(families):
-        if of_phase:
-            _estimate_phase(found, np.flatnonzero(active), phase, lines, of_phase, orders, accuracy[phase], quiet)
-            found.in_phase[active] = zero[of_phase[0][0]].all()
+    periods = np.flatnonzero(active)
+    sides = {row: _sides(found, periods, row, lines, own, orders, quiet) for row, own in enumerate(families) if own}
+    for row, own in sides.items():
+        if row < phases and all(sequence in sides for sequence in SEQUENCE_ROWS):
+            voltages = abs(lines.voltage[:, SEQUENCE_ROWS][..., orders * lines.cycles]).mean(axis=0)
+            own = by_sequence(own, sides[SEQUENCE_ROWS[0]], sides[SEQUENCE_ROWS[1]], voltages)
+        turn = np.exp(-1j * np.outer(np.angle(lines.voltage[:, row, lines.cycles]), orders))
+        phasors = lines.voltage[:, row], lines.current[:, row], lines.injected[:, row], without_path * (row < phases)
+        harmonics = [x[:, orders * lines.cycles] * turn for x in phasors]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            results = _contributions(own, harmonics, accuracy[row % phases], lines.leakage_error * orders)
+        for target, result in zip((found.values, found.intervals, found.leads, found.heard), results, strict=True):
+            target[periods, row] = result
+        if row < phases:
+            found.in_phase[active] = zero[families[row][0][0]].all()
     found.intervals[found.steady == 0] = np.nan
     found.values[_upset(found)] = np.nan
     return found
@@ -121,11 +140,11 @@ def _upset(found: Estimates) -> BoolArray:
     return np.asarray((found.switchings > 0)[:, None, None] & ~alike[1:] & ~alike[:-1])
 
 
-def _blank(lines: Lines, orders: int) -> Estimates:
+def _blank(lines: Lines, orders: int, more_rows: int) -> Estimates:
     count, phases, line_count = lines.voltage.shape
 
     def unknown(*shape: int, kind: type = np.float32) -> Any:
-        return np.full((count, phases, *shape), np.nan, kind)
+        return np.full((count, phases + more_rows, *shape), np.nan, kind)
 
     return Estimates(
         time=lines.time,
@@ -151,17 +170,17 @@ def _families(lines: Lines, phase: int, zero: BoolArray) -> list[tuple[BoolArray
     return [(chosen, Ratios.of(lines, phase, chosen)) for chosen in families if chosen.sum() >= MIN_LINES]
 
 
-def _estimate_phase(
+def _sides(
     found: Estimates,
     rows: IntArray,
     phase: int,
     lines: Lines,
     families: list[tuple[BoolArray, Ratios]],
     orders: IntArray,
-    accuracy: ComplexArray,
     quiet: Background | None,
-) -> None:
-    before = quiet.of_phase(phase, len(lines.orders)) if quiet else np.zeros((2, len(lines.orders)))
+) -> AtOrders:
+    """One row's impedances at the orders. Its lines go into `found`."""
+    before = quiet.of_phase(phase % 3, len(lines.orders)) if quiet else np.zeros((2, len(lines.orders)))
     spoiled, used = np.zeros((2, len(lines.orders)), bool)
     steady, kept = found.steady[rows] > 0, []
     for chosen, ratios in families:
@@ -178,12 +197,7 @@ def _estimate_phase(
         zero = at_orders(kept[1], orders, steady)
         wanted = (orders % 3 == 0) & np.isfinite(zero.values)
         sides = AtOrders(*(np.where(wanted, getattr(zero, f.name), getattr(sides, f.name)) for f in fields(AtOrders)))
-    turn = np.exp(-1j * np.outer(np.angle(lines.voltage[:, phase, lines.cycles]), orders))
-    harmonics = [x[:, phase, orders * lines.cycles] * turn for x in (lines.voltage, lines.current, lines.injected)]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        results = _contributions(sides, harmonics, accuracy)
-    for target, result in zip((found.values, found.intervals, found.leads, found.heard), results, strict=True):
-        target[rows, phase] = result
+    return sides
 
 
 def _added_distortion(lines: Lines, phase: int, used: BoolArray, before: RealArray) -> RealArray:
@@ -196,27 +210,30 @@ def _added_distortion(lines: Lines, phase: int, used: BoolArray, before: RealArr
 
 
 def _contributions(
-    sides: AtOrders, harmonics: list[ComplexArray], accuracy: ComplexArray
+    sides: AtOrders, harmonics: list[ComplexArray], accuracy: ComplexArray, leakage_error: RealArray
 ) -> tuple[ComplexArray, RealArray, RealArray, RealArray]:
     """Values, intervals, leads and whether heard. Errors are carried through to first order, cause by cause."""
-    voltage, current, injected = harmonics
+    voltage, current, injected, without_path = harmonics
     zu, yc = sides.values.transpose(1, 0, 2)
 
     def solved(errors: RealArray) -> ComplexArray:
-        """Zu, Yc, Uu, Uc, then Vu·Yc and Vc·Yc. The errors: the gains of V, I and J, then Zu, Yc and both sources."""
+        """Zu, Yc, Uu, Uc, then Vu·Yc and Vc·Yc. Errors: the gains of V, I and J, Zu, Yc, the sources, the leakage."""
         gain_v, gain_i, gain_j = 1 + errors[:3]
         impedance = zu * gain_v / gain_i + errors[3] * sides.error[:, 0]
         admittance = ((1 / zu + yc) * gain_j - gain_i / zu) / gain_v + errors[4] * sides.error[:, 1]
         # Each side's source comes from its own current, so the stimulus drops out.
         utility = gain_v * voltage - impedance * gain_i * current + errors[5] * sides.noise[:, 0]
         norton = gain_i * current - gain_j * injected + admittance * gain_v * voltage + errors[6] * sides.noise[:, 1]
-        both = Sides(utility, impedance, norton / admittance, 1 / admittance)
-        contributions = both.utility_contribution, both.customer_contribution
-        return np.stack([impedance, admittance, *contributions, utility * admittance, norton], axis=-1)
+        # A wrong leakage moves impedance from one side to the other, and leaves both sources as they are.
+        leakage = errors[7] * leakage_error
+        both = Sides(utility, impedance + leakage, norton / admittance, 1 / admittance - leakage)
+        contributions = both.utility_contribution + without_path, both.customer_contribution
+        immittances = both.utility_impedance, 1 / both.customer_impedance
+        return np.stack([*immittances, *contributions, utility * admittance, norton], axis=-1)
 
-    values = solved(np.zeros(7))
-    slopes = np.array([solved(step) - values for step in _STEP * np.eye(7)]) / _STEP * np.exp(-1j * np.angle(values))
-    standard = np.concatenate([accuracy, np.full(4, (1 + 1j) / np.sqrt(2))]).reshape(-1, 1, 1, 1)
+    values = solved(np.zeros(8))
+    slopes = np.array([solved(step) - values for step in _STEP * np.eye(8)]) / _STEP * np.exp(-1j * np.angle(values))
+    standard = np.concatenate([accuracy, np.full(5, (1 + 1j) / np.sqrt(2))]).reshape(-1, 1, 1, 1)
 
     def margin(slope: ComplexArray, causes: slice = slice(None)) -> RealArray:
         variance = (slope.real * standard.real) ** 2 + (slope.imag * standard.imag) ** 2
@@ -225,7 +242,7 @@ def _contributions(
     size = abs(values)
     gap, gap_margin = size[..., 2::2] - size[..., 3::2], margin(slopes[..., 2::2] - slopes[..., 3::2])
     # A customer who answers the stimulus otherwise at the order than beside it would seem to have a source there.
-    floor = np.maximum(2 * margin(slopes[..., 2:4], slice(3, None)), abs(injected * zu / (1 + zu * yc))[..., None] / 2)
+    floor = np.maximum(2 * margin(slopes[..., 2:4], slice(3, 7)), abs(injected * zu / (1 + zu * yc))[..., None] / 2)
     heard = np.any(size[..., 2:4] > floor, axis=-1)
     leads = np.stack([gap > gap_margin, -gap > gap_margin], axis=-1) & heard[..., None, None]
     intervals = np.maximum(size[..., :4, None] + margin(slopes)[..., :4, None] * [-1, 1], 0)

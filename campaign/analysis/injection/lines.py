@@ -6,15 +6,17 @@ After Bulycheva and Yanchenko, eq. 4 and 5. The customer is kept as an admittanc
 stimulus can vanish in the noise, and an admittance then merely tends to zero.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
 from campaign.analysis.injection.periods import Period, without_drift
+from campaign.analysis.spectrum.quality import STEP_HARMONIC
 
 MIN_PERIODS = 4
 """The fewest from which the noise can be told."""
@@ -39,12 +41,17 @@ class Lines:
     voltage: ComplexArray
     current: ComplexArray
     injected: ComplexArray
+    steps: tuple[float, float] = (0.0, 0.0)
+    """The converter's, in the voltage and in the current."""
+    leakage_error: float = 0.0
+    """Rms, of a transformer's reactance at the fundamental."""
 
     @classmethod
     def of(cls, periods: Sequence[Period], cycles: int, correction: ComplexArray | float = 1.0) -> Self:
         """The periods' channels are V of each phase, then I, then J."""
         time, frequency = np.array([(period.time, period.frequency) for period in periods]).T
-        return cls(cycles, time, frequency, *np.split(np.array([p.lines for p in periods]) * correction, 3, axis=1))
+        voltage, current, injected = np.split(np.array([p.lines for p in periods]) * correction, 3, axis=1)
+        return cls(cycles, time, frequency, voltage, current, injected)
 
     @property
     def orders(self) -> RealArray:
@@ -59,16 +66,27 @@ class Lines:
         return np.asarray(np.isfinite(self.voltage[:, 0, 0]))
 
     def during(self, periods: BoolArray) -> Self:
-        phasors = (x[periods] for x in (self.voltage, self.current, self.injected))
-        return type(self)(self.cycles, self.time[periods], self.frequency[periods], *phasors)
+        return replace(self.mapped(lambda x: x[periods]), time=self.time[periods], frequency=self.frequency[periods])
 
     def steadied(self) -> Self:
-        phasors = (without_drift(x, self.cycles) for x in (self.voltage, self.current, self.injected))
-        return type(self)(self.cycles, self.time, self.frequency, *phasors)
+        return self.mapped(lambda x: without_drift(x, self.cycles))
 
     def up_to(self, count: int) -> Self:
-        phasors = (x[..., :count] for x in (self.voltage, self.current, self.injected))
-        return type(self)(self.cycles, self.time, self.frequency, *phasors)
+        return self.mapped(lambda x: x[..., :count])
+
+    def mapped(self, operation: Callable[[ComplexArray], ComplexArray]) -> Self:
+        voltage, current, injected = map(operation, (self.voltage, self.current, self.injected))
+        return replace(self, voltage=voltage, current=current, injected=injected)
+
+    def behind(self, leakage: ComplexArray) -> Self:
+        """With J moved from the customer's side of a transformer to the PCC. `leakage` is shaped (period, line)."""
+        drop = leakage[:, None]
+        inside, divided = self.voltage + drop * self.current, self.voltage + drop * self.injected
+        # On a harmonic's own line the sources hide the divider, so it is taken from the lines beside it.
+        weights = abs(self.injected) ** 2 * self.interharmonic + np.finfo(float).tiny
+        dividers = inside / np.where(divided == 0, 1, divided)
+        beside = _around(dividers * weights, 1).sum(axis=-1) / _around(weights, 1).sum(axis=-1)
+        return replace(self, injected=self.injected * np.where(self.interharmonic, dividers, beside))
 
 
 @dataclass(frozen=True)
@@ -137,7 +155,13 @@ class Ratios:
         steps = abs(np.diff(values, axis=0)) ** 2 / (abs(drive[1:]) ** -2 + abs(drive[:-1]) ** -2)
         own = np.median(steps, axis=0) / np.log(2)
         variance = np.maximum(own, np.median(_around(own, 4), axis=-1))
-        noise = np.sqrt(variance + (ERROR_FLOOR * abs(values * drive)) ** 2)
+        # A converter's steps make false lines that repeat with the stimulus, and so show no scatter.
+        false = (
+            STEP_HARMONIC**2
+            / lines.cycles
+            * (np.square(lines.steps)[:, None] + abs(values * np.flip(lines.steps)[:, None]) ** 2)
+        )
+        noise = np.sqrt(variance + false + (ERROR_FLOOR * abs(values * drive)) ** 2)
         return cls(lines.orders[chosen], values, abs(drive), noise)
 
     @property
@@ -166,7 +190,7 @@ class Ratios:
         return np.asarray(found.any(axis=0))
 
 
-def _around(values: RealArray, reach: int) -> RealArray:
+def _around(values: NDArray[Any], reach: int) -> NDArray[Any]:
     """Adds an axis with each value's neighbourhood along the last one."""
     padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(reach, reach)], mode="reflect")
     return sliding_window_view(padded, 2 * reach + 1, axis=-1)

@@ -21,6 +21,8 @@ AGREEMENT = 0.15
 """Vector error up to which one order's impedance, scaled by frequency, confirms another's."""
 ROUGH_AGREEMENT = 0.25
 """The same for the impedance that the short-circuit power implies."""
+VETO = 1.5
+"""A Zu beyond this factor from that is refused: a like plant next door gives a false one at every order alike."""
 MIN_SPACING = 1.15
 """Orders nearer than this ratio cannot tell an inductance from a capacitance."""
 WITNESSES = 3
@@ -125,6 +127,8 @@ def _assign(order: int, slopes: Mapping[int, tuple[Slope, ...]], rough_grid: com
         return Impedances(failure=Failure.CHANGED)
     if not utility and not customer:
         return Impedances(failure=Failure.UNCONFIRMED)
+    if utility and rough_grid and not 1 / VETO < abs(utility[0].value / scaled(rough_grid, order)) < VETO:
+        return Impedances(failure=Failure.AGAINST_THE_SITE)
     return Impedances(next(iter(utility), None), next(iter(customer), None))
 
 

@@ -26,6 +26,10 @@ class Failure(Enum):
     BOTH_SIDES = "both sides fluctuate at once, so their impedances cannot be told apart"
     CHANGED = "an impedance changed during the record"
     UTILITY_FLUCTUATES = "the utility's source fluctuates, not the customer's, so the slope is not Zu"
+    TOO_SHORT_TO_SEPARATE = "the record is too short to separate two sources"
+    NOT_BOTH = "there are not two sources that fluctuate above the noise"
+    ALIKE = "the two sources fluctuate too much alike to be separated"
+    AGAINST_THE_SITE = "the grid's impedance comes out far from what site.short_circuit_power gives"
     UNCONFIRMED = (
         "no neighbouring order confirms the impedance: there is a resonance, or the two sources fluctuate together"
     )

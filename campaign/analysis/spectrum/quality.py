@@ -13,6 +13,8 @@ TRANSIENT_SIZE = 0.02
 TRANSIENT_CONTRAST = 3.5
 """How far a transient stands out from the changes that are usual on its channel."""
 _PROBES_PER_CYCLE = 64
+STEP_HARMONIC = 0.04
+"""In converter steps. Rounding a clean 8-bit sine makes false harmonics of up to 0.035."""
 
 
 class Flag(IntFlag):
