@@ -45,7 +45,9 @@ def _test(result: RunResult) -> str:
         }
     evaluation = result.evaluation
     head |= {"headline": evaluation.headline, "answer": answer_of(evaluation), "warnings": evaluation.warnings}
-    findings = ",\n".join(f"  {_dump(_finding(finding))}" for finding in result.evaluation.findings)
+    # Those by sequence come last, so that they shift none of those by phase.
+    in_order = sorted(evaluation.findings, key=lambda finding: finding.sequence is not None)
+    findings = ",\n".join(f"  {_dump(_finding(finding))}" for finding in in_order)
     return f' {_dump(head)[:-1]}, "findings": [\n{findings}\n ]}}'
 
 

@@ -139,6 +139,8 @@ def _findings_at(
         if not (sequence.is_heard(order) and np.any(sizes[mode] > MISMATCH * sizes.max(axis=0))):
             continue
         if mode == ZERO and three_wire:
+            if len(sequence.series) < MIN_INSTANTS:
+                continue
             voltage = (
                 sizes[mode, 0]
                 * sequence.errors.gains.voltage[:, order]

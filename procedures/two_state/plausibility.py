@@ -67,7 +67,9 @@ def _skew(solved: SystemFit) -> Doubt | None:
     upstream, grids = _upstream(solved, _AS_STATED, DELAYS), (solved.grid_impedance[0], *(size * GRIDS))
     misfits = np.min([grid_misfit(_utility_impedance(upstream, grid, orders), orders) for grid in grids], axis=0)
     best = int(np.argmin(misfits))
-    if not (misfits[best] < FITS and misfits[len(DELAYS) // 2] > CLEARLY_WORSE * (misfits[best] + FLOOR)):
+    impedances, as_stated = solved.sides.utility_impedance[:, orders], misfits[len(DELAYS) // 2]
+    error = np.median(spread(impedances) / abs(impedances[0]))
+    if not (misfits[best] < FITS and as_stated > max(CLEARLY_WORSE * (misfits[best] + FLOOR), 2 * error)):
         return None
     late = DELAYS[best] / math.tau / solved.solution.system.wiring.connection.frequency
     return Doubt(

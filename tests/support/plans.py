@@ -28,8 +28,10 @@ def results(folder):
     return json.loads((folder / "results.json").read_text(encoding="utf-8"), parse_constant=refuse)
 
 
-def findings(folder, method, test=0):
-    return [finding for finding in results(folder)["tests"][test]["findings"] if finding["method"] == method]
+def findings(folder, method, test=0, sequence=None):
+    """Those by phase, or those of one sequence."""
+    found = results(folder)["tests"][test]["findings"]
+    return [finding for finding in found if (finding["method"], finding.get("sequence")) == (method, sequence)]
 
 
 def warnings(folder, test=0):

@@ -13,7 +13,7 @@ from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
 
 MIRRORED = 0.4
 """Over the order: the share of a voltage that a loop of 20 Hz bandwidth returns."""
-LARGEST_TURN = 0.5
+LARGEST_TURN = 0.3
 """Radians. Beyond it, a shift of the zero crossings no longer acts in proportion."""
 PLAIN, CONTROLLED = 0.05, 0.2
 """How far Zc lies from R + jhX: up to the first nothing is induced, and from the second all of it."""

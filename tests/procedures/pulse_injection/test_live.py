@@ -68,7 +68,8 @@ def simulated(campaign, tmp_path_factory):
 
 def test_the_example_follows_its_grid_on_three_phases(simulated):
     findings = results_of(simulated)["findings"]
-    assert len(findings) == 18
+    assert [finding.get("sequence") for finding in findings].count(None) == 18
+    assert {(f["order"] % 3, f["sequence"]) for f in findings[18:]} == {(1, "positive"), (2, "negative")}
     for finding in findings:
         order, time = finding["order"], np.array(finding["time"])
         steady = ~np.isin(time, finding["switchings"])
