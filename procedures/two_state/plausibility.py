@@ -9,6 +9,7 @@ from campaign.analysis.arrays import ComplexArray, IntArray, RealArray
 from campaign.analysis.attribution.grid import grid_misfit
 from campaign.analysis.attribution.lines import fit_line, grid_source
 from campaign.analysis.attribution.thevenin import Port
+from campaign.analysis.attribution.two_sided_fit import CHANCE
 from campaign.analysis.uncertainty import spread
 from campaign.wording import with_prefix
 from procedures.common.ports import DISTINCT
@@ -30,9 +31,13 @@ FACTORS = np.linspace(-3, 10, 1301)
 FITS = 0.1
 """The most that Zu may lie off a grid's model, relative to its size."""
 CLEARLY_WORSE = 2.5
-FLOOR = 0.01
+FLOOR = 0.003
 """Misfits below it do not differ."""
+HARMFUL = np.radians(10)
+"""A skew's angle at the highest order."""
 NEAR_THE_SITE = 0.25
+ACTIVE = 0.2
+"""A negative resistance counts from this share of the impedance."""
 FEWEST_ORDERS = 3
 _AS_STATED, _NO_DELAY = np.ones((1, 1)), np.zeros(1)
 
@@ -53,23 +58,27 @@ def doubt_about(solved: SystemFit, stated: complex | None, grid_change: float = 
             "clamp's polarity, correct the plan, and replay.",
             "the clamp looks reversed",
         )
-    return _skew(solved) or _moved_grid(solved, stated, grid_change)
+    doubts = [
+        found for found in (_skew(solved), _moved_grid(solved, stated, grid_change), _active_grid(solved)) if found
+    ]
+    return max(doubts, key=lambda doubt: doubt.withheld is not None, default=None)
 
 
 def _skew(solved: SystemFit) -> Doubt | None:
     """A delay between U and I turns Zu by an angle that grows with the order, which no grid's impedance does."""
     known = _known_orders(solved)
     orders = known if len(known) >= FEWEST_ORDERS else np.flatnonzero(solved.changed)
-    if len(orders) < FEWEST_ORDERS:
+    if len(orders) < FEWEST_ORDERS or _is_absurd(solved):
         return None
     # A skew spoils Zu(1) as well, so others are tried beside it.
     size = np.median(abs(solved.sides.utility_impedance[0, orders]) / orders)
     upstream, grids = _upstream(solved, _AS_STATED, DELAYS), (solved.grid_impedance[0], *(size * GRIDS))
-    misfits = np.min([grid_misfit(_utility_impedance(upstream, grid, orders), orders) for grid in grids], axis=0)
-    best = int(np.argmin(misfits))
-    impedances, as_stated = solved.sides.utility_impedance[:, orders], misfits[len(DELAYS) // 2]
-    error = np.median(spread(impedances) / abs(impedances[0]))
-    if not (misfits[best] < FITS and as_stated > max(CLEARLY_WORSE * (misfits[best] + FLOOR), 2 * error)):
+    misfits = np.array([grid_misfit(_utility_impedance(upstream, grid, orders), orders) for grid in grids])
+    grid, best = np.unravel_index(np.argmin(misfits), misfits.shape)
+    as_stated, measured = misfits[:, len(DELAYS) // 2].min(), solved.ports.of_main(solved.ports.grid)
+    impedances = _utility_impedance(solved.insertion.upstream(measured, solved.elements), grids[grid], orders)
+    least = max(CLEARLY_WORSE * (misfits.min() + FLOOR), CHANCE * np.median(spread(impedances) / abs(impedances[0])))
+    if not (misfits.min() < FITS and as_stated > least and abs(DELAYS[best]) * orders[-1] > HARMFUL):
         return None
     late = DELAYS[best] / math.tau / solved.solution.system.wiring.connection.frequency
     return Doubt(
@@ -84,11 +93,7 @@ def _moved_grid(solved: SystemFit, stated: complex | None, grid_change: float) -
     changes, voltages = abs(solved.grid / solved.grid[:, :1]) - 1, np.abs(solved.pcc.voltage[0, :, 1])
     state = int(np.argmax(np.abs(changes[0]) - DISTINCT * spread(changes)))
     change = 100 * abs(changes[0, state])
-    # The element's own drop needs no Zu(1), which a wrong element spoils.
-    upstream = solved.insertion.upstream(solved.pcc[0, :, 1], solved.elements[0, :, 1])
-    absurd = not solved.turn(1) < LARGEST_DELTA or np.any(
-        abs(upstream.voltage - solved.pcc.voltage[0, :, 1]) > voltages
-    )
+    absurd = _is_absurd(solved)
     if not absurd and not change > max(grid_change, DISTINCT * 100 * spread(changes)[state]):
         return None
     beyond = absurd or change > BEYOND_ANY_GRID * grid_change
@@ -112,6 +117,25 @@ def _moved_grid(solved: SystemFit, stated: complex | None, grid_change: float) -
         if beyond or grid_change < effect < change / PART_OF_THE_EFFECT
         else None,
     )
+
+
+def _active_grid(solved: SystemFit) -> Doubt | None:
+    impedances = solved.sides.utility_impedance[:, _known_orders(solved)]
+    active = np.mean(impedances.real < -ACTIVE * abs(impedances), axis=0) > 0.95
+    if active.sum() < max(2, len(active) / 4):
+        return None
+    return Doubt(
+        "the grid's resistance comes out negative at several orders, which no passive grid's is. Check the "
+        "transducers' calibration, and whether voltage and current are sampled at the same instant.",
+        "the fit gives the grid a negative resistance, so its model does not hold",
+    )
+
+
+def _is_absurd(solved: SystemFit) -> bool:
+    """The element's own drop is judged too, since that needs no Zu(1), which a wrong element spoils."""
+    pcc = solved.pcc[0, :, 1]
+    drops = solved.insertion.upstream(pcc, solved.elements[0, :, 1]).voltage - pcc.voltage
+    return not solved.turn(1) < LARGEST_DELTA or bool(np.any(abs(drops) > abs(pcc.voltage)))
 
 
 def _harmonics_confirm(solved: SystemFit, state: int, stated: complex | None) -> bool:
