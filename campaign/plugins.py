@@ -1,4 +1,4 @@
-"""Finds procedures and drivers through entry points, so that users add their own without editing this package."""
+"""Finds procedures, drivers and readers through entry points, so that users add their own without editing this package."""
 
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from drivers.settings import choices
 
-Kind = Literal["procedures", "digitizers", "switches", "generators"]
+Kind = Literal["procedures", "digitizers", "switches", "generators", "readers"]
 
 
 @cache

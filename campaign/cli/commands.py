@@ -32,7 +32,7 @@ Encoding = Annotated[str | None, Option(metavar="NAME", help="Of a text file, su
 Separator = Annotated[str | None, Option(metavar="CHAR", help="Between the columns of a text file.")]
 Decimal = Annotated[str | None, Option(metavar="CHAR", help="The decimal mark: '.' or ','.")]
 HeaderLine = Annotated[int | None, Option(metavar="N", help="The line that names the columns.")]
-Sheet = Annotated[str | None, Option(metavar="NAME", help="The worksheet of an .xlsx file.")]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The worksheet, group or PQDIF observation.")]
 TimeColumn = Annotated[str | None, Option(metavar="NAME", help="The column that holds the time.")]
 TimeUnit = Annotated[str | None, Option(metavar="UNIT", help="Of the time column: s, ms, us or ns.")]
 
@@ -67,7 +67,7 @@ def demo(out: NewFolder = Path("demo")) -> None:
 def init(
     context: typer.Context,
     template: Annotated[
-        str | None, Argument(metavar="TEMPLATE", help="A template or a recording; none lists them.")
+        list[str] | None, Argument(metavar="TEMPLATE", help="A template, or a recording's files; none lists them.")
     ] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Where to write it; plan.toml by default.")] = None,
     sample_rate: SampleRate = None,
@@ -82,7 +82,7 @@ def init(
     """Write a commented plan to start from."""
     from campaign.cli.templates import list_templates, write_plan
 
-    if template is None:
+    if not template:
         list_templates()
     else:
         write_plan(template, out or Path("plan.toml"), _checked_rate(sample_rate), _read_options(context))
@@ -156,7 +156,7 @@ def safe(plan: PlanPath, simulate: Simulate = False) -> None:
 @app.command()
 def inspect(
     context: typer.Context,
-    file: Annotated[Path, Argument(metavar="FILE", help="A recording: COMTRADE, TDMS, .lvm, text or .xlsx.")],
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="A recording, or one file for each channel.")],
     as_json: Annotated[bool, Option("--json", help="Print JSON in place of tables.")] = False,
     sample_rate: SampleRate = None,
     encoding: Encoding = None,
@@ -170,7 +170,7 @@ def inspect(
     """Show a recording's channels and harmonics, with no plan."""
     from campaign.cli.inspect import inspect_file
 
-    inspect_file(file, as_json, _checked_rate(sample_rate), _read_options(context))
+    inspect_file(files, as_json, _checked_rate(sample_rate), _read_options(context))
 
 
 @app.command()

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +16,15 @@ from rich.text import Text
 from campaign.plan.file_options import ReadOptions
 from campaign.recordings.formats import open_recording
 from campaign.recordings.survey import Survey, survey
+from campaign.recordings.units import is_scope_input
 
 _SHOWN_ORDERS = (3, 5, 7, 11, 13, 17, 19)
 _FIXED_WIDTH = 48
 _ORDER_WIDTH = 7
 
 
-def inspect_file(file: Path, as_json: bool, sample_rate: float | None, read: ReadOptions) -> None:
-    with open_recording(file, sample_rate, read) as recording:
+def inspect_file(files: Path | Sequence[Path], as_json: bool, sample_rate: float | None, read: ReadOptions) -> None:
+    with open_recording(files, sample_rate, read) as recording:
         found = survey(recording)
     if as_json:
         print(json.dumps(_as_json(found), allow_nan=False))
@@ -31,8 +33,14 @@ def inspect_file(file: Path, as_json: bool, sample_rate: float | None, read: Rea
         console.print(_summary(found), soft_wrap=True)
         console.print(_table(found, console.width))
     notes = ("These are simulated data.",) * recording.simulated + found.notes
+    if _units(found) != [signal.unit for signal in recording.signals]:
+        notes += ("Where it states no unit, one is guessed from the name. The values are as the file has them.",)
     for note in notes:
-        Console(stderr=as_json, highlight=False).print(Text(f"{file.name}: {note}", "yellow"), soft_wrap=True)
+        Console(stderr=as_json, highlight=False).print(Text(f"{recording.path.name}: {note}", "yellow"), soft_wrap=True)
+
+
+def _units(found: Survey) -> list[str]:
+    return [unit or "V" * is_scope_input(s.name) for unit, s in zip(found.units, found.recording.signals, strict=True)]
 
 
 def _as_json(found: Survey) -> dict[str, Any]:
@@ -40,6 +48,7 @@ def _as_json(found: Survey) -> dict[str, Any]:
         {
             "name": signal.name,
             "unit": unit,
+            "unit_is_guessed": unit != signal.unit,
             "rms": float(rms) if math.isfinite(rms) else None,
             "harmonics": {
                 str(order): {"abs": float(abs(value)), "deg": float(np.angle(value, deg=True))}
@@ -48,7 +57,7 @@ def _as_json(found: Survey) -> dict[str, Any]:
             },
         }
         for signal, unit, rms, harmonics in zip(
-            found.recording.signals, found.units, found.rms, found.harmonics, strict=True
+            found.recording.signals, _units(found), found.rms, found.harmonics, strict=True
         )
     ]
     return {
@@ -62,7 +71,7 @@ def _as_json(found: Survey) -> dict[str, Any]:
 def _summary(found: Survey) -> str:
     recording, span = found.recording, found.span
     started = f", from {recording.started.isoformat(' ', 'seconds')}" if recording.started else ""
-    mains = "No mains found."
+    mains = "The sample rate is too low to look for mains." if found.is_too_slow else "No mains found."
     if found.mains:
         mains = f"Mains: {found.mains.frequency:.3f} Hz on '{recording.signals[found.mains.row].name}'."
     return (
@@ -81,7 +90,9 @@ def _table(found: Survey, width: int) -> Table:
     table.add_column("Channel", overflow="fold", width=name_width)
     for heading in ("Unit", "Rms", *(("Order 1", "Angle", "THD", *map(str, orders)) if orders else ())):
         table.add_column(heading, justify="right", no_wrap=True)
-    for signal, unit, rms, values in zip(found.recording.signals, found.units, found.rms, found.harmonics, strict=True):
+    for signal, unit, rms, values in zip(
+        found.recording.signals, _units(found), found.rms, found.harmonics, strict=True
+    ):
         cells = [signal.name, unit if unit == signal.unit else f"{unit}?", "empty" if np.isnan(rms) else _short(rms)]
         # Percentages of a fundamental that is mere noise would mislead.
         if orders and abs(values[1]) > 0.1 * rms:

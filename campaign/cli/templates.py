@@ -40,15 +40,15 @@ def list_templates() -> None:
         console().print(f"  {name:<16} {description}", soft_wrap=True)
 
 
-def write_plan(template: str, out: Path, sample_rate: float | None, read: ReadOptions) -> None:
+def write_plan(names: list[str], out: Path, sample_rate: float | None, read: ReadOptions) -> None:
     out = out / "plan.toml" if out.is_dir() else out
     recordings: list[Path] = []
-    if Path(template).is_file():
+    if len(names) > 1 or Path(names[0]).is_file():
         from campaign.recordings.draft import draft_plan
 
-        text = draft_plan(Path(template), out.parent, sample_rate, read)
+        text = draft_plan([Path(name) for name in names], out.parent, sample_rate, read)
     else:
-        source = template_path(template)
+        source = template_path(names[0])
         text = source.read_text(encoding="utf-8")
         recordings = [file for file in source.parent.iterdir() if file != source] if source.stem == "plan" else []
     for target in (out, *(out.parent / file.name for file in recordings)):

@@ -65,6 +65,12 @@ class Capture:
     def calibration(self) -> Calibration:
         return Calibration(self._plan.wiring, tuple(self.header.columns[column] for column in self._columns))
 
+    @cached_property
+    def has_angles(self) -> bool:
+        """False for a table of magnitudes alone, which is stored with every angle at 0."""
+        records = (record for stretch in self.stored.stretches for record in stretch.records)
+        return self.header.kind == "samples" or any(np.nan_to_num(read_phasors(r).values.imag).any() for r in records)
+
     @property
     def duration(self) -> float:
         """Seconds from the start to the last sample, gaps included; 0 for a table of phasors."""
@@ -84,13 +90,20 @@ class Capture:
         """The windows in blocks of a few minutes at most, none of which spans a gap.
 
         A short record or a table has no lines between its orders: its groups are its harmonics, and the rest is NaN.
+        A table without angles has only its groups: its values are NaN, and without `groups` it is refused.
         """
+        if not self.has_angles and (self._plan.wiring.derived or not groups):
+            need = "to derive the PCC's voltages and currents from this wiring" if groups else "for this method"
+            raise InputError(
+                f"{self._place} is a table without angles, but they are needed {need}. Import waveforms, or a table "
+                "with angles. Magnitudes serve only an emission test, with line-to-neutral voltages at the PCC."
+            )
         census: Census | None = None
         for windows, cycles, short in self._table() if self.header.kind == "phasors" else self._extracted(groups):
             census = _counted(census, windows, cycles, short)
             if groups and windows.groups is None:
                 windows = replace(windows, groups=harmonics_alone(windows.values))
-            yield windows
+            yield windows if self.has_angles else replace(windows, values=np.full_like(windows.values, np.nan))
         if census is None:
             raise InputError(f"{self._place} holds less than one mains cycle without a gap. Record for longer.")
         self.census = census

@@ -1,13 +1,23 @@
-"""What a plan's state can say about its file: `read` for any file, `table` for one of magnitudes and angles."""
+"""What a plan's state can say about its file: `read` for any file, `table` for one of harmonics."""
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, field_validator, model_validator
 
 from drivers.settings import Count, Name, Positive, Settings
 
-Files = Annotated[str, Field(min_length=1)]
-"""Where one recording lies, relative to the plan."""
+
+def _one_or_more(value: object, handler: ValidatorFunctionWrapHandler) -> object:
+    """One message, in place of one for each alternative."""
+    try:
+        return handler(value)
+    except ValueError:
+        raise ValueError("give a file's name in quotes, or a list of them if each channel has its own") from None
+
+
+_File = Annotated[str, Field(min_length=1)]
+Files = Annotated[_File | Annotated[tuple[_File, ...], Field(min_length=1)], WrapValidator(_one_or_more)]
+"""Where one recording lies, relative to the plan: a file, or one for each channel."""
 
 
 class ReadOptions(Settings):
@@ -33,6 +43,14 @@ class ReadOptions(Settings):
         return encoding
 
 
+class CurrentColumns(Settings):
+    """Column names for the currents, where they follow another pattern than those of the voltages."""
+
+    magnitude: Name
+    angle: Name | None = None
+    fundamental: Name | None = None
+
+
 class TableLayout(Settings):
     """Where a table keeps each channel's harmonics, and what its numbers mean.
 
@@ -40,17 +58,21 @@ class TableLayout(Settings):
     """
 
     magnitude: Name
-    angle: Name
+    angle: Name | None = None
+    """Without angles, the table serves an emission test only."""
     order_column: Name | None = None
     channel_column: Name | None = None
     where: dict[Name, str | float] = Field(default_factory=dict)
     """Only the rows with these values, by column."""
-    convention: Literal["cosine", "sine"]
-    relative_to: Literal["common", "own-fundamental", "same-order-voltage"]
+    convention: Literal["cosine", "sine"] | None = None
+    relative_to: Literal["common", "own-fundamental", "same-order-voltage"] | None = None
     positive: Literal["leading", "lagging"] = "leading"
     magnitudes: Literal["rms", "peak", "percent"] = "rms"
     fundamental: Name | None = None
     """With percent: the column of the fundamental's rms value, unless order 1 holds it."""
+    fundamental_is_total: bool = False
+    """Whether that column holds the rms value of the whole signal, harmonics included."""
+    currents: CurrentColumns | None = None
     noise_floor: dict[Name, Positive] = Field(default_factory=dict)
     """By channel, the rms error of a harmonic in V or A."""
     frequency: Positive | None = None
@@ -58,10 +80,19 @@ class TableLayout(Settings):
 
     @model_validator(mode="after")
     def _finds_orders_and_channels(self) -> Self:
+        names = [name for part in (self, self.currents) if part for name in (part.magnitude, part.angle) if name]
         for place in ("order", "channel"):
             in_rows = getattr(self, f"{place}_column") is not None
-            if any((f"{{{place}}}" in name) == in_rows for name in (self.magnitude, self.angle)):
+            if any((f"{{{place}}}" in name) == in_rows for name in names):
                 raise ValueError(f"give either '{place}_column', or {{{place}}} in both 'magnitude' and 'angle'")
         if self.fundamental is not None and self.magnitudes != "percent":
             raise ValueError("'fundamental' applies only with magnitudes = \"percent\"")
+        if self.fundamental_is_total and not self.fundamental:
+            raise ValueError("'fundamental_is_total' describes the column 'fundamental', so name that too")
+        if self.angle and not (self.convention and self.relative_to):
+            raise ValueError("'angle' needs 'convention' and 'relative_to', from the analyser's manual")
+        if self.currents and any(
+            bool(getattr(self, key)) != bool(getattr(self.currents, key)) for key in ("angle", "fundamental")
+        ):
+            raise ValueError("'currents' must name 'angle' and 'fundamental' if, and only if, the table does")
         return self

@@ -16,7 +16,7 @@ from campaign.encodings import decode_text
 from campaign.errors import InputError
 from campaign.plan.file_options import ReadOptions
 from campaign.recordings.comtrade_config import DATA_TYPES, Analog, Config, parse_config
-from campaign.recordings.recording import SIMULATED_MARK, Recording, Segment, distinct, with_given_rate
+from campaign.recordings.recording import SIMULATED_MARK, Recording, Segment, companion, distinct, with_given_rate
 from campaign.recordings.spool import Spool
 from campaign.recordings.text.cells import Dialect
 from campaign.recordings.text.lines import Text, text_chunks
@@ -24,12 +24,16 @@ from campaign.recordings.text.rows import RowParser
 from campaign.recordings.timeline import find_segments
 
 MAX_CONFIG = 16 << 20
-SECTION = re.compile(rb"(?i)(?<![^\r\n])(?:\xef\xbb\xbf)?[ \t]*-+ *file type *: *([a-z]+)[^\r\n]*(?:\r\n|\r|\n)")
+SECTION = re.compile(
+    rb"(?i)(?<![^\r\n])(?:\xef\xbb\xbf)?[ \t]*[-=*]*[ \t]*file[ _]*type[ \t:=]*(cfg|inf|hdr|dat)[^\r\n]*(?:\r\n|\r|\n)"
+)
 _NUMBER, _STAMP, _FIRST_ANALOG = range(3)
 _MISSING = {"BINARY": -(2**15), "BINARY16": -(2**15), "BINARY32": -(2**31)}
 _NO_STAMP = 2**32 - 1
 _BLOCK = 1 << 16
 _SHORTEST_SEGMENT = 16
+_SHORTEST_PAUSE = 1.0
+"""Seconds. A shorter break that the configuration does not announce is a loss of samples."""
 
 
 @dataclass(frozen=True)
@@ -40,13 +44,7 @@ class _Data:
     count: int
     read: Callable[[int, int, Sequence[int]], RealArray]
     place: Callable[[int], str]
-
-
-def companion(path: Path, suffix: str) -> Path | None:
-    """The file of the same name with another extension, in any mix of case."""
-    wanted = f"{path.stem}{suffix}".lower()
-    exact = path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
-    return exact if exact.is_file() else next((f for f in path.parent.iterdir() if f.name.lower() == wanted), None)
+    notes: tuple[str, ...] = ()
 
 
 def open_comtrade(path: Path, sample_rate: float | None, options: ReadOptions, stack: ExitStack) -> Recording:
@@ -55,7 +53,7 @@ def open_comtrade(path: Path, sample_rate: float | None, options: ReadOptions, s
     file = stack.enter_context(data_path.open("rb"))
     file.seek(offset)
     data = _ascii(file, data_path, config, stack) if config.data_type == "ASCII" else _binary(file, data_path, config)
-    _check_count(data, config)
+    data = _checked_count(data, config)
 
     def read(first: int, count: int, rows: Sequence[int]) -> RealArray:
         values = data.read(first, count, [_FIRST_ANALOG + row for row in rows])
@@ -72,13 +70,13 @@ def open_comtrade(path: Path, sample_rate: float | None, options: ReadOptions, s
         path=path,
         format=f"COMTRADE {config.revision} {config.data_type}",
         signals=distinct([analog.signal for analog in config.analogs]),
-        segments=segments,
+        segments=(segments[0], *(_as_intended(*pair) for pair in pairwise(segments))),
         read=read,
         place=data.place,
         rate_source="the configuration" if has_rates else "the time stamps",
         started=config.started,
         simulated=SIMULATED_MARK in text.lstrip().partition("\n")[0],
-        notes=config.notes,
+        notes=config.notes + data.notes,
     )
     return with_given_rate(recording, sample_rate)
 
@@ -137,14 +135,16 @@ def _binary(file: BinaryIO, path: Path, config: Config) -> _Data:
     analogs = (DATA_TYPES[config.data_type], (len(config.analogs),))
     words = ("<u2", (-(-config.status_count // 16),))
     row_type = np.dtype([("counters", "<u4", (2,)), ("analogs", *analogs), ("status", *words)])
-    offset = file.tell()
+    start = file.tell()
+    stray = _stray_bytes(file.read(64 * row_type.itemsize), row_type.itemsize)
+    offset = start + (stray or 0)
     count, surplus = divmod(path.stat().st_size - offset, row_type.itemsize)
     if config.count and count >= config.count:
         # Devices pad the file to a whole sector, or end it with a line end.
         file.seek(offset + config.count * row_type.itemsize)
         if not file.read(1 << 20).strip(b"\0\x1a\r\n\xff"):
             count, surplus = config.count, 0
-    if surplus and count >= config.count:
+    if surplus and count >= config.count and (stray is None or not config.count):
         raise InputError(
             f"{path}: its size does not fit samples of {row_type.itemsize} bytes, as the configuration describes "
             "them. Check that both files belong together, and the data type in the configuration."
@@ -161,24 +161,60 @@ def _binary(file: BinaryIO, path: Path, config: Config) -> _Data:
                     target[done : done + size] = _column(rows, column)
         return values
 
-    return _Data(path, count, read, lambda sample: f"sample {sample + 1}")
+    notes = (f"{stray} stray bytes before the first sample are skipped, as the sample numbers show.",) if stray else ()
+    data = _Data(path, count, read, lambda sample: f"sample {sample + 1}", notes)
+    _check_numbers(data, config)
+    return data
+
+
+def _stray_bytes(head: bytes, row_size: int) -> int | None:
+    """How far into the data the sample numbers begin to count. None if they count nowhere."""
+    for skip in range(min(row_size, 1024)):
+        if (count := (len(head) - skip) // row_size) < 3:
+            break
+        numbers = np.ndarray(count, "<u4", head, skip, row_size).astype(float)
+        # Where the numbers are all 0, it may be the time stamps that count.
+        if np.mean(np.diff(numbers) == 1) > 0.9 and (not skip or (numbers[0] <= 1 and any(head[row_size:][:4]))):
+            return skip
+    return None
+
+
+def _check_numbers(data: _Data, config: Config) -> None:
+    """Numbers may stand still, wrap or skip. If they leap about, the bytes are not where they should be."""
+    count = min(data.count, config.count or data.count)
+    for first in range(0, count - 4, _BLOCK):
+        steps = np.diff(data.read(first, min(_BLOCK + 4, count - first), [_NUMBER])[0])
+        leaps = (steps < 0) | (steps >= 256)
+        if len(runs := np.flatnonzero(leaps[:-3] & leaps[1:-2] & leaps[2:-1] & leaps[3:])):
+            raise InputError(
+                f"{data.path}, {data.place(first + int(runs[0]))}: the sample numbers are in disorder from here on, so "
+                "the data is shifted or damaged. Check that both files belong together and the data type, or copy "
+                "them again."
+            )
 
 
 def _column(rows: NDArray[Any], column: int) -> NDArray[Any]:
     return rows["counters"][:, column] if column < _FIRST_ANALOG else rows["analogs"][:, column - _FIRST_ANALOG]
 
 
-def _check_count(data: _Data, config: Config) -> None:
+def _checked_count(data: _Data, config: Config) -> _Data:
     if data.count < 2 or data.count < config.count:
         raise InputError(
             f"{data.path}: it ends after {data.count} of the {config.count} samples that the configuration announces, "
             "so it is cut off. Copy it again, or lower the last sample's number in the configuration."
         )
-    if config.count and data.count > config.count:
-        raise InputError(
-            f"{data.path}: it holds {data.count} samples, but the configuration announces {config.count}. Check that "
-            "both belong together and the data type, or correct the last sample's number in the configuration."
-        )
+    if not config.count or data.count == config.count:
+        return data
+    found = f"holds {data.count} samples, but the configuration announces {config.count}"
+    last, final = (data.read(count - 1, 1, [_NUMBER])[0, 0] for count in (config.count, data.count))
+    if final - last == data.count - config.count:
+        return replace(data, notes=(*data.notes, f"It {found}. Their numbers run on, so all are used."))
+    if data.count == config.count + 1:
+        return replace(data, count=config.count, notes=(*data.notes, f"It {found}. The last is left out."))
+    raise InputError(
+        f"{data.path}: it {found}. Check that both belong together and the data type, or correct the last sample's "
+        "number in the configuration."
+    )
 
 
 def _to_primary(stored: RealArray, analog: Analog, config: Config) -> None:
@@ -196,17 +232,32 @@ def _to_primary(stored: RealArray, analog: Analog, config: Config) -> None:
 
 
 def _declared_segments(config: Config, data: _Data) -> tuple[Segment, ...]:
-    rates = [(rate, last or data.count) for rate, last in config.rates]
+    rates = [*config.rates[:-1], (config.rates[-1][0], data.count)]
     gaps = _gaps(config, data)
     changes = {last for (rate, last), (following, _) in pairwise(rates) if rate != following}
+    pauses = _pauses(config, data)
     segments: list[Segment] = []
-    for first, stop in pairwise(sorted({0, data.count, *changes, *gaps})):
+    for first, stop in pairwise(sorted({0, data.count, *changes, *gaps, *pauses})):
         rate = next(rate for rate, last in rates if first < last)
-        missing = gaps.get(first, 0)
-        start = segments[-1].end + missing / rate if segments else 0.0
+        missing = 0 if first in pauses else gaps.get(first, 0)
+        start = segments[-1].end + pauses.get(first, missing / rate) if segments else 0.0
         fault = f"there is a gap, where {missing} samples are missing" if missing else None
         segments.append(Segment(first, stop - first, rate, start, fault))
     return tuple(segments)
+
+
+def _pauses(config: Config, data: _Data) -> dict[int, float]:
+    """By sample, the seconds before each announced segment that does not follow at once. 0 if the time starts anew."""
+    pauses = {}
+    for (rate, last), (following, _) in pairwise(config.rates):
+        if 2 <= last < data.count:
+            stamps = np.clip(data.read(last - 2, 3, [_STAMP])[0], -1e18, 1e18)
+            step, jump = np.diff(stamps) * config.tick
+            are_sound = step > 0 and abs(step - 1 / rate) <= 0.1 / rate + config.tick
+            wraps = abs(jump + 2**16 * config.tick - step) < 1 / min(rate, following)
+            if are_sound and not wraps and (jump < 0 or jump > 1.5 / min(rate, following) + config.tick):
+                pauses[last] = max(float(jump) - 1 / rate, 0.0)
+    return pauses
 
 
 def _gaps(config: Config, data: _Data) -> dict[int, int]:
@@ -253,11 +304,11 @@ def _stamped_segments(config: Config, data: _Data, stack: ExitStack) -> tuple[Se
     def times(first: int, count: int) -> RealArray:
         return np.asarray(spool.read(first, count, [0])[0] * config.tick)
 
-    found = find_segments(times, data.count, data.path, data.place)
-    return (found[0], *(_as_rate_change(before, segment) for before, segment in pairwise(found)))
+    return find_segments(times, data.count, data.path, data.place)
 
 
-def _as_rate_change(before: Segment, segment: Segment) -> Segment:
-    """Fault recorders slow down between events, which is no fault of the file."""
-    changes = abs(segment.rate / before.rate - 1) > 0.2 and min(before.count, segment.count) >= _SHORTEST_SEGMENT
-    return replace(segment, fault=None) if changes else segment
+def _as_intended(before: Segment, segment: Segment) -> Segment:
+    """Fault recorders slow down or pause between events, which is no fault of the file."""
+    changes = abs(segment.rate / before.rate - 1) > 0.2 or segment.start - before.end >= _SHORTEST_PAUSE
+    is_intended = changes and min(before.count, segment.count) >= _SHORTEST_SEGMENT
+    return replace(segment, fault=None) if is_intended else segment

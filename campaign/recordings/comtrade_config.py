@@ -10,7 +10,7 @@ from campaign.errors import InputError
 from campaign.recordings.clock import moment, possible_dates
 from campaign.recordings.recording import MAX_CHANNELS, RATES, Signal
 from campaign.recordings.text.cells import Dialect, is_number
-from campaign.recordings.units import base_unit
+from campaign.recordings.units import base_unit, signal_unit
 
 DATA_TYPES = {"ASCII": "", "BINARY": "<i2", "BINARY16": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 MAX_STATUS = 100_000
@@ -123,7 +123,7 @@ def _analog(lines: _Lines, number: int, notes: list[str]) -> Analog:
         raise lines.error(f"analog channel {number} needs 10 or 13 fields with decimal points, but has {len(fields)}")
     _, name, phase, _, unit_text, a, b, skew, low, high, primary, secondary, side = (fields + [""] * 6)[:13]
     name = name or f"channel {number}"
-    unit, factor = base_unit(unit_text)
+    unit, factor = signal_unit(unit_text)
     if side[:1].upper() == "S":
         ratio = [lines.number(field, "the transformer ratio", 0) for field in (primary, secondary)]
         if min(map(abs, ratio)) > 1e-12:

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from campaign.analysis.spectrum.mains import nominal_of
@@ -20,28 +21,43 @@ _STANDARD_VOLTAGES = (
 )
 
 
-def draft_plan(recording: Path, plan_folder: Path, sample_rate: float | None, read: ReadOptions | None = None) -> str:
-    read = read or ReadOptions()
-    with open_recording(recording, sample_rate, read) as opened:
+def draft_plan(
+    files: Path | Sequence[Path], plan_folder: Path, sample_rate: float | None, read: ReadOptions | None = None
+) -> str:
+    paths, read = [files] if isinstance(files, Path) else files, read or ReadOptions()
+    with open_recording(paths, sample_rate, read) as opened:
         found = survey(opened)
-    live = live_channels(found)
+    recording, live = opened.path, live_channels(found)
+    if found.is_too_slow:
+        raise InputError(f"{recording}: no plan can be drafted. {' '.join(found.notes)}")
     if found.mains is None or not any(channel.unit != "A" for channel in live):
         advice = " ".join(found.notes) or "Look at it with 'campaign inspect', and check its sample rate."
         raise InputError(f"{recording}: no mains voltage was found, so no plan can be drafted. {advice}")
     guess = guess_wiring(live)
-    measured, kind = guess.site_voltage, "line to line" if len(guess.voltages) > 1 else "on one phase"
+    names = [_relative(path, plan_folder) for path in paths]
     lines = [
         f"# Drafted from {_quoted(recording.name)}. Check each GUESS, then: campaign import PLAN --out DIR",
         *(f"# {' '.join(note.split())}" for note in found.notes),
-        f"title = {_quoted(recording.stem)}",
+        f"title = {_quoted(paths[0].stem)}",
         "\n[site]",
         f"frequency = {nominal_of(found.mains.frequency)}  # GUESS: measured {found.mains.frequency:.2f} Hz",
-        f"voltage = {_nominal_voltage(measured):.10g}  # GUESS: measured {measured:,.1f} V {kind}",
+        *_voltage_lines(found, guess),
         *([f"phases = {guess.phases}  # GUESS: split phase, as the voltages are 180° apart"] if guess.phases else []),
         *_channel_lines(found, guess),
-        *_test_lines(_relative(recording, plan_folder), sample_rate, read),
+        *_test_lines(names if len(names) > 1 else names[0], sample_rate, read),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _voltage_lines(found: Survey, guess: Guess) -> list[str]:
+    measured, kind = guess.site_voltage, "line to line" if len(guess.voltages) > 1 else "on one phase"
+    if all(found.recording.signals[channel.row].unit == "V" for channel in guess.voltages.values()):
+        return [f"voltage = {_nominal_voltage(measured):.10g}  # GUESS: measured {measured:,.1f} V {kind}"]
+    return [
+        f"# FILL IN the nominal voltage. The file shows {measured:.4g} {kind}, but states no unit. Unless that is",
+        "# in volts, also give each channel its scale.",
+        "# voltage =",
+    ]
 
 
 def _nominal_voltage(measured: float) -> float:
@@ -61,8 +77,10 @@ def _channel_lines(found: Survey, guess: Guess) -> list[str]:
     ]
     lines += [f'{_quoted(c.name)} = {{ quantity = "voltage", at = "pcc", phase = "{p}" }}' for p, c in voltages.items()]
     if currents:
+        are_stated = all(found.recording.signals[c.row].unit for c in (*voltages.values(), *currents.values()))
+        flow = f"{power:+,.0f} W" if are_stated else "positive" if power >= 0 else "negative"
         lines += [
-            f"# GUESS: 'towards' is where positive current flows. The power is {power:+,.0f} W, and the",
+            f"# GUESS: 'towards' is where positive current flows. The power is {flow}, and the",
             "# customer is taken to consume it. For a plant that generates, it is the other side. Look at the arrow",
             "# on the clamp: a wrong direction makes every verdict wrong.",
         ]
@@ -72,7 +90,7 @@ def _channel_lines(found: Survey, guess: Guess) -> list[str]:
     ]
     used = {channel.row for channel in (*voltages.values(), *currents.values())}
     unused = [
-        f"#   {_quoted(signal.name)}: {found.rms[row]:.4g} {' '.join(found.units[row].split())}".rstrip()
+        f"#   {_quoted(signal.name)}: {found.rms[row]:.4g} {' '.join(signal.unit.split())}".rstrip()
         for row, signal in enumerate(found.recording.signals)
         if row not in used
     ]
@@ -83,7 +101,7 @@ def _channel_lines(found: Survey, guess: Guess) -> list[str]:
     )
 
 
-def _test_lines(file: str, sample_rate: float | None, read: ReadOptions) -> list[str]:
+def _test_lines(file: str | list[str], sample_rate: float | None, read: ReadOptions) -> list[str]:
     options = ", ".join(f"{key} = {_quoted(value)}" for key, value in read.model_dump(exclude_none=True).items())
     return [
         "\n[[tests]]",

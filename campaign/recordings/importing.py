@@ -11,10 +11,13 @@ from campaign.errors import InputError
 from campaign.plan.file_options import ReadOptions, TableLayout
 from campaign.plan.model import Plan, Run
 from campaign.plan.tests import State
+from campaign.recordings.access import reading
 from campaign.recordings.formats import open_recording
 from campaign.recordings.mains import require_mains
+from campaign.recordings.pqdif.records import SIGNATURE
+from campaign.recordings.pqdif.trends import TRENDS, read_trends
 from campaign.recordings.recording import Recording, Segment
-from campaign.recordings.table import read_table
+from campaign.recordings.table import Table, read_table
 from campaign.recordings.table_phasors import table_phasors
 from campaign.recordings.visits import find_visits
 from campaign.store.capture import Column, PhasorTable
@@ -23,7 +26,10 @@ from drivers.settings import choices
 
 NO_START = datetime(1970, 1, 1, tzinfo=UTC)
 """For a file that states no time. It is fixed, so that two imports give the same aggregation intervals."""
-_Key = tuple[Path, float | None, ReadOptions]
+_MAGNITUDES = TableLayout(magnitude="{channel} {order}")
+"""Describes a table of rms values without angles, whose columns need no finding."""
+_ZONELESS = "The file states no time zone; its clock is taken as UTC."
+_Key = tuple[tuple[Path, ...], float | None, ReadOptions]
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,7 @@ def check_recordings(plan: Plan) -> list[str]:
 def store_recordings(plan: Plan, folder: Folder, progress: Callable[[str], None]) -> None:
     for run in plan.runs:
         for state in run.test.states:
-            _path(plan, run, state)
+            _paths(plan, run, state)
     with _Library(plan) as library:
         for run in plan.runs:
             with folder.attempt(run.name):
@@ -115,8 +121,8 @@ class _Library(ExitStack):
 
     def _visits_in(self, key: _Key, run: Run, state: State) -> list[tuple[State, _Source]]:
         plan, test = self._plan, run.test
-        if state.table:
-            return [(state, _table_source(key[0], state, state.table, plan))]
+        if state.table or _names_trends(key[0][0], state):
+            return [(state, _table_source(key[0], state, plan))]
         if key not in self._open:
             stack = self.enter_context(ExitStack())
             self._open[key] = stack.enter_context(open_recording(*key)), stack
@@ -132,7 +138,7 @@ class _Library(ExitStack):
         return [(visited, _waveform_source(recording, cut, plan)) for visited, cut in cuts]
 
     def _key(self, run: Run, state: State) -> _Key:
-        return _path(self._plan, run, state), state.sample_rate, state.read
+        return _paths(self._plan, run, state), state.sample_rate, state.read
 
 
 def _readings(run: Run) -> list[State]:
@@ -150,13 +156,14 @@ def _blamed_on(run: Run, state: State) -> Iterator[None]:
         raise InputError(f"Test '{run.name}'{which}: {error}") from None
 
 
-def _path(plan: Plan, run: Run, state: State) -> Path:
-    if state.file is None or "\0" in state.file:
+def _paths(plan: Plan, run: Run, state: State) -> tuple[Path, ...]:
+    files = (state.file,) if isinstance(state.file, str) else state.file
+    if not files or "\0" in "".join(files):
         raise InputError(
             f"{plan.path}: state '{state.name}' of test '{run.name}' names no recording. Give each state a 'file', "
             "or measure the plan with 'campaign run'."
         )
-    return plan.path.parent / state.file.replace("\\", "/")
+    return tuple(plan.path.parent / file.replace("\\", "/") for file in files)
 
 
 def _waveform_source(recording: Recording, state: State, plan: Plan) -> _Source:
@@ -170,12 +177,11 @@ def _waveform_source(recording: Recording, state: State, plan: Plan) -> _Source:
     span = recording.span(state.start, state.end)
     require_mains(recording, span, rows[plan.wiring.tracked], plan.site.frequency)
     notes = list(recording.notes)
-    if len(recording.segments) > 1 and state.start is None and state.end is None:
-        notes.append(f"The sample rate changes; only the part from {span.start:.6g} to {span.end:.6g} s is used.")
-    started = recording.started or NO_START
-    if started.tzinfo is None:
-        notes.append("The file states no time zone; its clock is taken as UTC.")
-    started = started.replace(tzinfo=started.tzinfo or UTC).astimezone(UTC) + timedelta(seconds=span.start)
+    if state.start is None and state.end is None:
+        notes += recording.part_note(span)
+    if recording.started and recording.started.tzinfo is None:
+        notes.append(_ZONELESS)
+    started = _in_utc(recording.started) + timedelta(seconds=span.start)
     summary = (
         f"{recording.path.name} ({recording.format}), {span.count:,} samples at {span.rate:.6g} S/s, "
         f"{span.start:.6g} to {span.end:.6g} s"
@@ -183,23 +189,42 @@ def _waveform_source(recording: Recording, state: State, plan: Plan) -> _Source:
     return _Source(recording.path, summary, started, recording.simulated, tuple(notes), _Samples(recording, span, rows))
 
 
-def _table_source(path: Path, state: State, layout: TableLayout, plan: Plan) -> _Source:
-    if any(value is not None for value in (state.start, state.end, state.sample_rate)):
-        raise InputError(f"{plan.path}: 'start', 'end' and 'sample_rate' do not apply to a table. Use its 'where'.")
-    for name in layout.noise_floor.keys() - plan.channels.keys():
-        raise InputError(f"{plan.path}: 'noise_floor' names no channel '{name}'. {choices(name, plan.channels)}")
-    table = read_table(path, list(plan.channels), layout, state.read)
-    _check_units(plan, table.units, path)
+def _in_utc(started: datetime | None) -> datetime:
+    return started.replace(tzinfo=started.tzinfo or UTC).astimezone(UTC) if started else NO_START
+
+
+def _names_trends(path: Path, state: State) -> bool:
+    with reading(path) as start:
+        return state.read.sheet == TRENDS and start.startswith(SIGNATURE)
+
+
+def _table_source(paths: tuple[Path, ...], state: State, plan: Plan) -> _Source:
+    table, layout = _table(paths, state, plan), state.table or _MAGNITUDES
+    _check_units(plan, table.units, table.path)
     phasors = table_phasors(table, layout, plan.wiring, plan.site.frequency)
     readings, _, orders = phasors.values.shape
-    summary = f"{path.name} (table of harmonics), {readings} reading{'s' * (readings != 1)} to order {orders - 1}"
-    note = (
-        f"A table of harmonics with {layout.convention} angles ({layout.relative_to}). Clipping, dips and transients "
-        "cannot be seen in it" + ("." if layout.noise_floor else ", and its noise floor is estimated.")
-    )
-    blanks = [f"Values are missing in line {line}, so its order has no result." for line in table.blank_lines[:3]]
-    blanks += [f"Values are missing in {len(table.blank_lines) - 3} more lines."] * (len(table.blank_lines) > 3)
-    return _Source(path, summary, NO_START, table.simulated, (note, *blanks), phasors)
+    summary = f"{table.path.name} (table of harmonics), {readings} reading{'s' * (readings != 1)} to order {orders - 1}"
+    angles = f"with {layout.convention} angles ({layout.relative_to})" if layout.angle else "without angles"
+    floor = "" if layout.noise_floor else ", and its noise floor is estimated"
+    notes = [f"A table of harmonics {angles}. Clipping, dips and transients cannot be seen in it{floor}."]
+    notes += [f"Values are missing in line {line}, so its order has no result." for line in table.blank_lines[:3]]
+    notes += [f"Values are missing in {len(table.blank_lines) - 3} more lines."] * (len(table.blank_lines) > 3)
+    if table.started and table.started.tzinfo is None:
+        notes.append(_ZONELESS)
+    return _Source(table.path, summary, _in_utc(table.started), table.simulated, tuple(notes), phasors)
+
+
+def _table(paths: tuple[Path, ...], state: State, plan: Plan) -> Table:
+    if len(paths) > 1:
+        raise InputError(f"{plan.path}: a table of harmonics must be one file, with all channels in it.")
+    if any(value is not None for value in (state.start, state.end, state.sample_rate)):
+        raise InputError(f"{plan.path}: 'start', 'end' and 'sample_rate' do not apply to a table. Use its 'where'.")
+    if state.table is None:
+        return read_trends(paths[0], list(plan.channels), plan.site.frequency)
+    for name in state.table.noise_floor.keys() - plan.channels.keys():
+        raise InputError(f"{plan.path}: 'noise_floor' names no channel '{name}'. {choices(name, plan.channels)}")
+    currents = [name for name, channel in plan.channels.items() if channel.quantity == "current"]
+    return read_table(paths[0], list(plan.channels), state.table, state.read, currents)
 
 
 def _check_units(plan: Plan, units: Sequence[str], path: Path) -> None:

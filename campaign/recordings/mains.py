@@ -7,6 +7,7 @@ import numpy as np
 
 from campaign.analysis.arrays import RealArray
 from campaign.analysis.spectrum.mains import mains_frequency, nominal_of
+from campaign.analysis.spectrum.spectra import MIN_SAMPLES_PER_CYCLE
 from campaign.errors import InputError
 from campaign.recordings.recording import Recording, Segment, setting
 from campaign.recordings.units import guess_unit
@@ -96,6 +97,8 @@ def require_mains(recording: Recording, span: Segment, row: int, nominal: float)
     samples = recording.opening(span, [row], opening_length(span))[0]
     mains = mains_frequency(samples, span.rate)
     seen = mains or dominant_frequency(samples, span.rate)
+    if slow := too_slow(recording, span, nominal, seen):
+        raise InputError(f"{recording.path}: {slow}")
     if seen and not math.isclose(seen / nominal, 1, abs_tol=_TOLERANCE):
         if mains and abs(mains - nominal_of(mains)) < 0.01 * mains:
             raise InputError(
@@ -109,8 +112,14 @@ def require_mains(recording: Recording, span: Segment, row: int, nominal: float)
             f"{recording.path}: {span.count} samples at {span.rate:.6g} S/s are less than one mains cycle. "
             "Record longer, widen 'start' and 'end', or correct 'sample_rate'."
         )
-    if span.rate < 8 * nominal:
-        raise InputError(
-            f"{recording.path}: {span.rate:.6g} S/s, by {recording.rate_source}, is too slow for harmonics. Use a "
-            "waveform, not a trend of rms values, or correct 'sample_rate'. A table of harmonics needs 'table'."
-        )
+
+
+def too_slow(recording: Recording, span: Segment, nominal: float, seen: float | None = None) -> str | None:
+    """None too if a cycle, `seen` at another frequency, has samples enough: then it is the time that is wrong."""
+    if span.rate >= MIN_SAMPLES_PER_CYCLE * (seen if seen and seen < 45 else nominal):
+        return None
+    return (
+        f"the sample rate is too low: {span.rate:.6g} S/s, by {recording.rate_source}, is too slow for harmonics, "
+        f"which need {MIN_SAMPLES_PER_CYCLE} samples a cycle or more. Use a raw waveform, not a relay's filtered report "
+        "or a trend of rms values, or correct 'sample_rate'. A table of harmonics needs 'table'."
+    )

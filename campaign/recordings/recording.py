@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import lru_cache
@@ -11,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from campaign.analysis.arrays import RealArray
-from campaign.errors import InputError
+from campaign.errors import CampaignError, InputError
 from campaign.recordings.units import split_unit
 from drivers.settings import choices
 
@@ -52,7 +53,7 @@ class Segment:
     rate: float
     start: float = 0.0
     fault: str | None = None
-    """What is wrong with the time just before it. None after a regular change of rate."""
+    """What is wrong with the time just before it. None after a change of rate, or a pause between bursts."""
 
     @property
     def end(self) -> float:
@@ -80,6 +81,8 @@ class Recording:
     """Naive if the file states no time zone."""
     simulated: bool = False
     notes: tuple[str, ...] = ()
+    origin: float = 0.0
+    """The first sample's time on the file's own axis, which an oscilloscope counts from the trigger."""
 
     def row(self, name: str) -> int:
         """The signal of this name. Its unit may be left out, and case and spacing may differ."""
@@ -104,11 +107,15 @@ class Recording:
             raise InputError(f"{self.path}: no sample lies between 'start' and 'end'. Widen them.")
         self._refuse_faults(parts[1:])
         if len(parts) > 1:
-            raise InputError(
-                f"{self.path}: the sample rate changes from {parts[0].rate:g} to {parts[1].rate:g} S/s at "
-                f"{parts[1].start:.6g} s. Keep 'start' and 'end' on one side of that."
-            )
+            raise InputError(f"{self.path}: {_change(*parts[:2])}. Keep 'start' and 'end' on one side of that.")
         return parts[0]
+
+    def part_note(self, span: Segment) -> list[str]:
+        """If the span that was chosen without times is not the whole."""
+        if len(self.segments) == 1:
+            return []
+        used = f"Only the part from {span.start:.6g} to {span.end:.6g} s is used"
+        return [f"{used}, of {len(self.segments)} parts: {_change(*self.segments[:2])}."]
 
     def blocks(self, span: Segment, rows: Sequence[int]) -> Iterator[RealArray]:
         """A span's values in blocks of bounded size. A missing value is an error."""
@@ -136,6 +143,38 @@ class Recording:
                     f"{self.path}, {self.place(segment.first)}: {segment.fault}. Export the file again, or choose "
                     f"a part before or after {segment.start:.6g} s with 'start' and 'end' in the plan's state."
                 )
+
+
+def _change(before: Segment, after: Segment) -> str:
+    if abs(after.rate / before.rate - 1) < 1e-4:
+        return f"a new burst begins at {after.start:.6g} s"
+    return f"the sample rate changes from {before.rate:g} to {after.rate:g} S/s at {after.start:.6g} s"
+
+
+@contextmanager
+def readable(path: Path, format: str) -> Iterator[None]:
+    """Around another library's reading. None of them has one error type for a damaged file."""
+    try:
+        yield
+    except CampaignError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{path}: the {format} data is damaged, or of a kind that cannot be read ({str(error)[:200]}). "
+            "Copy or export it again."
+        ) from None
+
+
+def require_size(path: Path, limit: int) -> None:
+    if path.stat().st_size > limit:
+        raise InputError(f"{path}: a file of this format is limited to {limit >> 20:,} MB. Export a shorter part.")
+
+
+def companion(path: Path, suffix: str) -> Path | None:
+    """The file of the same name with another extension, in any mix of case."""
+    wanted = f"{path.stem}{suffix}".lower()
+    exact = path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
+    return exact if exact.is_file() else next((f for f in path.parent.iterdir() if f.name.lower() == wanted), None)
 
 
 def tidy(rate: float) -> float:

@@ -15,9 +15,11 @@ from campaign.recordings.mains import (
     find_mains,
     opening_length,
     time_base_advice,
+    too_slow,
     units_of,
 )
 from campaign.recordings.recording import Recording, Segment
+from campaign.wording import sentence
 
 _BATCH_VALUES = 1 << 22
 _LOWEST_MAINS_VOLTAGE = 50.0
@@ -35,6 +37,7 @@ class Survey:
     harmonics: ComplexArray
     """Rms with the cosine phase at the first sample, shaped (channel, order). No orders without mains."""
     notes: tuple[str, ...]
+    is_too_slow: bool
 
 
 def survey(recording: Recording) -> Survey:
@@ -51,13 +54,14 @@ def survey(recording: Recording) -> Survey:
     swings[rows] = np.sqrt(np.maximum(rms[rows] ** 2 * (1 - 1e-9) - (sums / span.count) ** 2, 0))
     live = candidates(recording, swings)
     mains = find_mains(recording, span, live)
-    notes = list(recording.notes)
-    if len(recording.segments) > 1:
-        notes.append(f"The sample rate changes; this covers {span.start:.6g} to {span.end:.6g} s.")
+    notes = [*recording.notes, *recording.part_note(span)]
+    seen = None
     if mains is None and live and swings[live[0]] > _LOWEST_MAINS_VOLTAGE:
         seen = dominant_frequency(recording.opening(span, live[:1], opening_length(span))[0], span.rate)
-        if seen and not 45 < seen < 65:
-            notes.append(f"No mains found: {time_base_advice(recording, span, live[0], seen, 50)}")
+    if slow := too_slow(recording, span, nominal_of(mains.frequency) if mains else 50, seen):
+        notes.append(sentence(slow))
+    elif seen and not 45 < seen < 65:
+        notes.append(f"No mains found: {time_base_advice(recording, span, live[0], seen, 50)}")
     # No more than the window itself, so that what follows it has no influence.
     length = math.ceil(nominal_of(mains.frequency) / 5 * span.rate / mains.frequency) if mains else 0
     window = replace(span, count=min(length, span.count))
@@ -67,7 +71,7 @@ def survey(recording: Recording) -> Survey:
         mains = replace(mains, frequency=frequency or mains.frequency)
         notes.append(f"The harmonics cover the first {steady / span.rate:.3g} s only, since a disturbance follows.")
     harmonics = _first_window(recording, window, rows, mains) if mains else np.empty((count, 0), complex)
-    return Survey(recording, span, units_of(recording), rms, mains, harmonics, tuple(notes))
+    return Survey(recording, span, units_of(recording), rms, mains, harmonics, tuple(notes), bool(slow))
 
 
 def _steady_samples(recording: Recording, span: Segment, rows: list[int], mains: Mains) -> int | None:

@@ -1,10 +1,11 @@
-"""Tables of harmonic magnitudes and angles, as handheld analysers export them."""
+"""Tables of harmonic magnitudes, with or without angles, as handheld analysers export them."""
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from datetime import datetime
 from itertools import chain
 from pathlib import Path
 
@@ -13,13 +14,14 @@ import numpy as np
 from campaign.analysis.arrays import IntArray, RealArray
 from campaign.errors import InputError
 from campaign.plan.file_options import ReadOptions, TableLayout
-from campaign.recordings.formats import reading
+from campaign.recordings.access import reading
+from campaign.recordings.clock import Stopwatch, parse_stamp, stamp_parts
 from campaign.recordings.recording import LARGEST_VALUE, SIMULATED_MARK, find_name, matching_names
 from campaign.recordings.text.cells import Dialect, is_missing, is_number
 from campaign.recordings.text.dialect import detect_dialect
 from campaign.recordings.text.layout import MAX_PREAMBLE, cell
 from campaign.recordings.text.lines import Text, open_text
-from campaign.recordings.units import base_unit, is_known_unit, split_unit
+from campaign.recordings.units import is_known_unit, signal_unit, split_unit
 
 MAX_ORDER = 50
 MAX_READINGS = 5_000
@@ -37,8 +39,11 @@ class Table:
     """Shaped (reading, channel, order, kind), with the kinds named above. A step is that of the last digit."""
     units: tuple[str, ...]
     simulated: bool
-    blank_lines: tuple[int, ...]
+    blank_lines: tuple[int, ...] = ()
     """Those in which a wanted cell holds no number."""
+    times: RealArray | None = None
+    """Seconds from the first reading, if the readings are dated."""
+    started: datetime | None = None
 
 
 @dataclass(frozen=True)
@@ -47,37 +52,56 @@ class _Columns:
 
     channel: int
     order: int | None
-    magnitude: int
-    angle: int
+    magnitude: int | None
+    """None for a fundamental that is left out, since it is 100 %."""
+    angle: int | None
     fundamental: int | None
     unit: str
     factor: float
     radians: float
 
 
-def read_table(path: Path, channels: Sequence[str], layout: TableLayout, options: ReadOptions) -> Table:
+def read_table(
+    path: Path, channels: Sequence[str], layout: TableLayout, options: ReadOptions, currents: Collection[str] = ()
+) -> Table:
+    for_currents = layout.model_copy(update=dict(layout.currents or {}))
+    layouts = [for_currents if name in currents else layout for name in channels]
     with reading(path), ExitStack() as stack:
         if path.stat().st_size > MAX_BYTES:
             raise InputError(f"{path}: a table is limited to {MAX_BYTES >> 20} MB. Export only the rows you need.")
         text = open_text(path, options, stack)
         dialect = detect_dialect(text, options)
-        header_line = options.header_line or _find_header(text, dialect, layout, channels[0])
+        header_line = options.header_line or _find_header(text, dialect, layouts[0], channels[0])
         rows = _rows(text, dialect, header_line)
         names = next(rows, (0, []))[1]
         second = next(rows, (0, []))
         has_units = any(map(is_known_unit, second[1])) and not re.search(r"\d", "".join(second[1]))
         units = [(has_units and cell(second[1], c).strip("()[]")) or split_unit(n)[1] for c, n in enumerate(names)]
         columns = [
-            found for row in range(len(channels)) for found in _columns(row, channels, names, units, layout, path)
+            found for row, own in enumerate(layouts) for found in _columns(row, channels, names, units, own, path)
         ]
         selected = _selected(rows if has_units else chain([second], rows), names, layout, text)
         collector = _Collector(text, dialect, names, channels, layout)
         numbers = collector.collect(selected, columns)
     stated = {found.channel: found.unit for found in columns if found.unit != "%"}
     simulated = any(SIMULATED_MARK in line for line in text.head_lines[:header_line])
-    return Table(
-        path, numbers, tuple(stated.get(row, "") for row in range(len(channels))), simulated, tuple(collector.blanks)
-    )
+    by_channel = tuple(stated.get(row, "") for row in range(len(channels)))
+    return Table(path, numbers, by_channel, simulated, tuple(collector.blanks), *_timing(collector.stamps))
+
+
+def _stamp(row: list[str]) -> str:
+    """The date and the time of day among a row's first cells."""
+    day = next((text for text in row[:4] if stamp_parts(text)[0]), "")
+    clock = "" if stamp_parts(day)[1] else next((text for text in row[:4] if stamp_parts(text)[1]), "")
+    # Beside a date, 16:01 means hours and minutes.
+    return re.sub(r"(?<![:\d+-])(\d\d?:\d\d)(?![:\d])", r"\1:00", f"{day} {clock}".strip()) if day else ""
+
+
+def _timing(stamps: list[str]) -> tuple[RealArray | None, datetime | None]:
+    seconds = Stopwatch().seconds(stamps)
+    if not all(stamps) or not (np.isfinite(seconds).all() and np.all(np.diff(seconds) > 0)):
+        return None, None
+    return seconds - seconds[0], parse_stamp(stamps[0])
 
 
 def _filled_in(template: str, channel: str, order: str = "") -> str:
@@ -87,9 +111,8 @@ def _filled_in(template: str, channel: str, order: str = "") -> str:
 def _find_header(text: Text, dialect: Dialect, layout: TableLayout, channel: str) -> int:
     """The line with the most of the wanted names, or else the first of the widest, for the error to list."""
     wanted = [layout.order_column, layout.channel_column, *layout.where]
-    wanted += [
-        _filled_in(name, channel, order) for name in (layout.magnitude, layout.angle) for order in ("1", "01", "3")
-    ]
+    templates = (layout.magnitude, layout.angle, layout.fundamental)
+    wanted += [_filled_in(name, channel, order) for name in templates if name for order in ("1", "01", "3")]
     best, best_score = 1, (0, 0)
     for number, line in enumerate(text.head_lines[:MAX_PREAMBLE], 1):
         words = [word for word in dialect.split(line) if word and not is_number(word)]
@@ -124,11 +147,14 @@ def _columns(
             if " ".join(_filled_in(layout.magnitude, channels[row], text).split()).casefold() in bare
         } or {1: "1"}
     fundamental = find(layout.fundamental) if layout.fundamental else None
-    for order, text in spellings.items():
-        magnitude, angle = find(layout.magnitude, text), find(layout.angle, text)
-        _check_kind(names[magnitude], units[magnitude], layout, path)
-        unit, factor = base_unit(units[magnitude if fundamental is None else fundamental])
-        radians = 1.0 if units[angle].lower().startswith("rad") else math.pi / 180
+    implied = {1: "1".zfill(min(map(len, spellings.values())))} if layout.fundamental and None not in spellings else {}
+    for order, text in (implied | spellings).items():
+        magnitude = find(layout.magnitude, text) if order in spellings else None
+        angle = find(layout.angle, text) if layout.angle else None
+        if magnitude is not None:
+            _check_kind(names[magnitude], units[magnitude], layout, path)
+        unit, factor = signal_unit(units[magnitude or 0 if fundamental is None else fundamental])
+        radians = 1.0 if angle is not None and units[angle].lower().startswith("rad") else math.pi / 180
         yield _Columns(row, order, magnitude, angle, fundamental, unit, factor, radians)
 
 
@@ -171,6 +197,7 @@ class _Collector:
     channels: Sequence[str]
     layout: TableLayout
     blanks: dict[int, None] = field(default_factory=dict)
+    stamps: list[str] = field(default_factory=list)
 
     def collect(self, rows: Iterator[tuple[int, list[str]]], columns: list[_Columns]) -> RealArray:
         """An order that comes again for a channel belongs to the next reading."""
@@ -189,10 +216,18 @@ class _Collector:
                     continue
                 if counts[found.channel, order] == len(readings):
                     readings.append(self._new_reading(len(readings), number))
+                    self.stamps.append(_stamp(row))
                 readings[counts[found.channel, order]][found.channel, order] = self._numbers(row, found, order, number)
                 counts[found.channel, order] += 1
+        numbers = np.array(readings)
+        if readings and self.layout.fundamental and not self.layout.angle:
+            for channel in np.flatnonzero((counts[:, 1] == 0) & counts.any(axis=1)):
+                lowest = np.flatnonzero(counts[channel])[0]
+                numbers[:, channel, 1, :FUNDAMENTAL] = 100, 0, 0, 0
+                numbers[:, channel, 1, FUNDAMENTAL] = numbers[:, channel, lowest, FUNDAMENTAL]
+                counts[channel, 1] = counts[channel, lowest]
         self._check_counts(counts)
-        return np.array(readings)
+        return numbers
 
     def _new_reading(self, count: int, number: int) -> RealArray:
         if count == MAX_READINGS:
@@ -207,19 +242,19 @@ class _Collector:
         return int(match[1]) if match else 1 if text.lower().startswith(("fund", "grund")) else None
 
     def _numbers(self, row: list[str], found: _Columns, order: int, number: int) -> list[float]:
-        if len(row) <= max(found.magnitude, found.angle, found.fundamental or 0):
+        if len(row) <= max(found.magnitude or 0, found.angle or 0, found.fundamental or 0):
             raise self.text.error(number, "the row is too short. The file seems to be cut off; export it again.")
-        magnitude, magnitude_step = self._number(row, found.magnitude, number)
-        angle, angle_step = self._number(row, found.angle, number)
-        if order == 1 and math.isnan(magnitude + angle):
+        magnitude, magnitude_step = (100, 0) if found.magnitude is None else self._number(row, found.magnitude, number)
+        angle, angle_step = (0, 0) if found.angle is None else self._number(row, found.angle, number)
+        fundamental = math.nan if found.fundamental is None else self._number(row, found.fundamental, number)[0]
+        if order == 1 and math.isnan(magnitude + angle + (0 if found.fundamental is None else fundamental)):
             raise self.text.error(number, "a fundamental is missing. Fill it in, or delete this reading's rows.")
         if magnitude < 0:
             raise self.text.error(
-                number, f"'{self.names[found.magnitude]}' is negative. Check the table's 'magnitude'."
+                number, f"'{self.names[found.magnitude or 0]}' is negative. Check the table's 'magnitude'."
             )
         in_percent = self.layout.magnitudes == "percent" and (order > 1 or found.fundamental is not None)
         factor = 1.0 if in_percent else found.factor
-        fundamental = math.nan if found.fundamental is None else self._number(row, found.fundamental, number)[0]
         radians = found.radians
         return [
             magnitude * factor,
@@ -247,8 +282,8 @@ class _Collector:
         for name, of_channel in zip(self.channels, counts, strict=True):
             if not of_channel[1]:
                 raise InputError(
-                    f"{self.text.path}: order 1 of '{name}' was not found, and angles refer to the fundamental. "
-                    "Check the state's 'table', or export the fundamental too."
+                    f"{self.text.path}: order 1 of '{name}' was not found. Check the state's 'table', or export the "
+                    "fundamental too. With percentages, name the column of its rms value as 'fundamental'."
                 )
         if len(set(counts[counts > 0])) > 1:
             channel, order = np.argwhere(counts == counts[counts > 0].min())[0]

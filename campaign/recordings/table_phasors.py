@@ -17,11 +17,11 @@ _WINDOW = 0.2
 
 
 def table_phasors(table: Table, layout: TableLayout, wiring: Wiring, nominal: float) -> PhasorTable:
-    """Angles come out referred to the reference voltage's fundamental."""
+    """Angles come out referred to the reference voltage's fundamental. Without any, they are all 0."""
     numbers = table.numbers[:, :, : np.flatnonzero(np.isfinite(table.numbers[..., MAGNITUDE]).any((0, 1)))[-1] + 1]
     scale = _to_rms(numbers, layout, table)
     magnitude = numbers[..., MAGNITUDE] * scale
-    angle = _cosine_angles(numbers[..., ANGLE], layout, wiring, table)
+    angle = _cosine_angles(numbers[..., ANGLE], layout, wiring, table) if layout.angle else np.zeros(magnitude.shape)
     angle = angle - np.arange(angle.shape[2]) * angle[:, [wiring.tracked], 1:2]
     steps = np.hypot(
         _column_step(numbers[..., MAGNITUDE_STEP]) * scale, _angle_step(numbers, layout, wiring) * magnitude
@@ -29,7 +29,7 @@ def table_phasors(table: Table, layout: TableLayout, wiring: Wiring, nominal: fl
     # Rounding does not average out over readings that are all rounded the same way.
     repeats = np.where(np.ptp(numbers[..., MAGNITUDE], axis=0) == 0, len(magnitude), 1)
     noise = np.hypot(steps * np.sqrt(repeats / 12), _noise_floor(magnitude, layout.noise_floor, wiring))
-    times = _WINDOW * (np.arange(len(magnitude)) + 0.5)
+    times = _WINDOW * (np.arange(len(magnitude)) + 0.5) if table.times is None else table.times
     return PhasorTable(magnitude * np.exp(1j * angle), noise, times, np.full(len(times), layout.frequency or nominal))
 
 
@@ -43,6 +43,9 @@ def _to_rms(numbers: RealArray, layout: TableLayout, table: Table) -> RealArray:
             f"{table.path}: order 1 is 100 %. Name the column of its rms value as the table's 'fundamental'."
         )
     fundamental = first[..., MAGNITUDE if layout.fundamental is None else FUNDAMENTAL]
+    if layout.fundamental_is_total:
+        shares = numbers[:, :, 2:, MAGNITUDE] / 100
+        fundamental = fundamental / np.sqrt(1 + np.nansum(shares**2, axis=2, keepdims=True))
     scale *= fundamental / 100
     is_percent = layout.fundamental is not None
     scale[:, :, 1:2] = fundamental / np.maximum(first[..., MAGNITUDE], 1e-30) if is_percent else 1

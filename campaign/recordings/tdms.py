@@ -3,8 +3,8 @@
 import logging
 import struct
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
@@ -16,7 +16,7 @@ from nptdms import TdmsFile
 from nptdms.log import log_manager
 
 from campaign.analysis.arrays import RealArray
-from campaign.errors import CampaignError, InputError
+from campaign.errors import InputError
 from campaign.plan.file_options import ReadOptions
 from campaign.recordings.recording import (
     RATES,
@@ -26,31 +26,33 @@ from campaign.recordings.recording import (
     Signal,
     distinct,
     find_name,
+    readable,
     setting,
     tidy,
     with_given_rate,
 )
+from campaign.recordings.series import Unread, aligned, times_in
 from campaign.recordings.spool import Spool
-from campaign.recordings.text.time_column import TIME_NAME
 from campaign.recordings.timeline import find_segments
-from campaign.recordings.units import base_unit, split_unit
+from campaign.recordings.units import TIME_NAME, base_unit, signal_unit, split_unit
 
 _LEAD_IN = 28
 _LARGE_SEGMENT = 32 << 20
 _PIECE = 1 << 20
 _BIG_ENDIAN = 1 << 6
+_ZERO = np.datetime64("1904", "us")
 
 
 def open_tdms(path: Path, sample_rate: float | None, options: ReadOptions, stack: ExitStack) -> Recording:
     file = stack.enter_context(path.open("rb"))
     is_coarse = _longest_segment(file, path) > _LARGE_SEGMENT
     log_manager.set_level(logging.ERROR)
-    with _readable(path):
+    with readable(path, "TDMS"):
         tdms = TdmsFile.open(file)
         channels, notes = _channels(tdms, path, options.sheet)
         time = _time_channel(channels, options, path)
         channels = [channel for channel in channels if channel is not time and channel.dtype.kind != "M"]
-        signals = _signals(channels)
+        signals, starts = _signals(channels), _starts(channels)
         step = _step(channels[0]) if channels else None
     if not channels:
         raise InputError(f"{path}: it holds no channel of samples. Check that this is the right file.")
@@ -68,9 +70,9 @@ def open_tdms(path: Path, sample_rate: float | None, options: ReadOptions, stack
         return spooled(row).read(first, count, [0])[0] if is_coarse else channels[row].read_data(first, count)
 
     def read(first: int, count: int, rows: Sequence[int]) -> RealArray:
-        with _readable(path), np.errstate(all="ignore"):
+        with readable(path, "TDMS"), np.errstate(all="ignore"):
             values = np.array([samples(row, first, count) for row in rows], float).reshape(len(rows), count)
-            return np.asarray(values * np.array([base_unit(_unit(channels[row]))[1] for row in rows])[:, None])
+            return np.asarray(values * np.array([signal_unit(_unit(channels[row]))[1] for row in rows])[:, None])
 
     untimed = Recording(
         path=path,
@@ -83,22 +85,13 @@ def open_tdms(path: Path, sample_rate: float | None, options: ReadOptions, stack
         started=_started(channels[0], time),
         simulated=any(SIMULATED_MARK in str(value) for value in tdms.properties.values()),
         notes=notes,
+        origin=starts[0],
     )
     if time is not None:
         return with_given_rate(_timed_by(time, untimed, options), sample_rate)
     if not step and not sample_rate:
         raise InputError(f"{path}: there is neither wf_increment nor a time. Give {setting('sample_rate', '...')}.")
-    return with_given_rate(untimed, sample_rate)
-
-
-@contextmanager
-def _readable(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except CampaignError:
-        raise
-    except Exception as error:  # npTDMS has no error type of its own
-        raise InputError(f"{path}: the TDMS data is damaged ({str(error)[:200]}). Copy or export it again.") from None
+    return with_given_rate(aligned(untimed, starts), sample_rate)
 
 
 def _longest_segment(file: BinaryIO, path: Path) -> int:
@@ -165,32 +158,32 @@ def _time_channel(channels: list[Any], options: ReadOptions, path: Path) -> Any:
 
 def _signals(channels: list[Any]) -> tuple[Signal, ...]:
     names = Counter(channel.name for channel in channels)
-    starts = [float(channel.properties.get("wf_start_offset", 0)) for channel in channels]
     signals = [
-        Signal(
-            channel.name if names[channel.name] == 1 else f"{channel.group_name}/{channel.name}",
-            base_unit(_unit(channel))[0],
-            delay=starts[0] - start if abs(starts[0] - start) < 1 else 0.0,
-        )
-        for channel, start in zip(channels, starts, strict=True)
+        Signal(c.name if names[c.name] == 1 else f"{c.group_name}/{c.name}", signal_unit(_unit(c))[0]) for c in channels
     ]
     return distinct(signals)
+
+
+def _starts(channels: list[Any]) -> list[float]:
+    """In seconds after the first start time. A channel without one, or with LabVIEW's zero, is taken to share it."""
+    stamps = [channel.properties.get("wf_start_time") for channel in channels]
+    stamps = [stamp if isinstance(stamp, np.datetime64) else _ZERO for stamp in stamps]
+    if dated := [stamp for stamp in stamps if stamp > np.datetime64("1970")]:
+        stamps = [stamp if stamp in dated else dated[0] for stamp in stamps]
+    return [
+        float((stamp - stamps[0]) / np.timedelta64(1, "s") + channel.properties.get("wf_start_offset", 0))
+        for stamp, channel in zip(stamps, channels, strict=True)
+    ]
 
 
 def _timed_by(time: Any, recording: Recording, options: ReadOptions) -> Recording:
     unit, factor = base_unit(options.time_unit or _unit(time))
 
-    def times(first: int, count: int) -> RealArray:
-        with _readable(recording.path), np.errstate(all="ignore"):
-            values = time.read_data(first, count)
-            if values.dtype.kind == "M":
-                values = (values - time.read_data(0, 1)[0]) / np.timedelta64(1, "s")
-            seconds = np.asarray(values, float) * (factor if unit == "s" else 1)
-        if not (valid := np.abs(seconds) < 1e30).all():
-            place = recording.place(first + int(np.argmin(valid)))
-            raise InputError(f"{recording.path}, {place}: '{time.name}' holds no valid time. Export the file again.")
-        return np.asarray(seconds)
+    def read(first: int, count: int) -> Any:
+        values = time.read_data(first, count)
+        return (values - time.read_data(0, 1)[0]) / np.timedelta64(1, "s") if values.dtype.kind == "M" else values
 
+    times = times_in(Unread(len(time), read), recording, factor if unit == "s" else 1)
     segments = find_segments(times, len(time), recording.path, recording.place)
     return replace(recording, segments=segments, rate_source=f"the channel '{time.name}'")
 
@@ -198,6 +191,9 @@ def _timed_by(time: Any, recording: Recording, options: ReadOptions) -> Recordin
 def _started(channel: Any, time: Any) -> datetime | None:
     """TDMS keeps UTC. A start in 1904, LabVIEW's zero, means that there is none."""
     stamp = channel.properties.get("wf_start_time")
+    offset = channel.properties.get("wf_start_offset")
+    if isinstance(stamp, np.datetime64) and isinstance(offset, float) and abs(offset) < 1e9:
+        stamp += np.timedelta64(round(1e6 * offset), "us")
     if time is not None and time.dtype.kind == "M":
         stamp = time.read_data(0, 1)[0]
     start = stamp.astype("datetime64[us]").item() if isinstance(stamp, np.datetime64) else None

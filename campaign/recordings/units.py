@@ -13,6 +13,14 @@ _BASES = {
 _LARGE_TIMES = {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
 _BRACKETS = re.compile(r"(.*?)[\s_]*[(\[{<（［]([^()\[\]]{1,24})[)\]}>）］]")
 _SUFFIX = re.compile(r"(.+?)(\s*/\s*|\s+in\s+|[_\s]+)(\S{1,14})")
+_PLAIN_UNIT = re.compile(r"[kKк][VvAaВА]|[mµμunм][VAВА]|Hz|[mµμun]?s|.{3,}")
+"""Spellings that are no label too, as "MV" is for medium voltage and "uv" for two of a motor's phases."""
+_STATISTIC = re.compile(r"(?i)min|max|avg|mean|rms|h")
+_SPICE = re.compile(r"(?i)-?(v|i[bcdegsx]?)\((?!(?:p\.?u\.?|%|counts?|lsb|deg|db|rms)\))([^()\s]+)\)")
+TIME_NAME = re.compile(
+    r"(?i)(.*[ _])?(time|zeit|temps|tiempo|tempo|tijd|czas|время|时间|時間)([ _]?stamp|stempel|[ _].*)?"
+    r"|t|x|x[-_ ](axis|value)|sec(ond)?s?|in s|messzeit|uhrzeit"
+)
 
 
 def base_unit(unit: str) -> tuple[str, float]:
@@ -32,22 +40,40 @@ def base_unit(unit: str) -> tuple[str, float]:
     return unit, 1.0
 
 
+def signal_unit(unit: str) -> tuple[str, float]:
+    """V or A and the factor that leads there. In any other unit, a channel's values stay as they are."""
+    base, factor = base_unit(unit)
+    if base in ("V", "A"):
+        return base, factor
+    return "" if _STATISTIC.fullmatch(unit := unit.strip().strip("()[]").strip()[:40]) else unit, 1.0
+
+
 def is_known_unit(unit: str) -> bool:
     return base_unit(unit)[0] in _BASES
 
 
 def split_unit(heading: str) -> tuple[str, str]:
-    """Name and unit of a heading such as "U1 [kV]", "t/ms", "I in A" or "U_kV"."""
+    """Name and unit of a heading such as "U1 [kV]", "t/ms", "I in A" or "U_kV". A doubtful unit stays in the name."""
     if len(heading) > 200:
         return heading, ""
+    if match := _SPICE.fullmatch(heading):
+        quantity = "V" if match[1] in "vV" else "A"
+        if base_unit(match[2])[0] != quantity or not (match[2] == quantity or _PLAIN_UNIT.fullmatch(match[2])):
+            return heading, quantity  # the brackets name a node or an element
     if match := _BRACKETS.fullmatch(heading):
-        return match[1], match[2].strip()
-    match = _SUFFIX.fullmatch(heading)
-    if not match or not is_known_unit(match[3]) or match[3].lower() == "voltage":
+        name, unit = match[1], match[2].strip()
+        is_label = (unit in ("A", "a") and guess_unit(name) == "V") or bool(re.search(r"\)[-+*/][VvIi]$", name))
+    elif (match := _SUFFIX.fullmatch(heading)) and is_known_unit(match[3]) and match[3].lower() != "voltage":
+        name, unit = match[1], match[3]
+        # In "U_A", "I_S" or "Channel A", the last letter is a phase or a channel.
+        is_label = match[2].strip() in ("", "_") and not _PLAIN_UNIT.fullmatch(unit) and not _is_time(name, unit)
+    else:
         return heading, ""
-    # In "U_A", "I_S" or "Channel A", the last letter is a phase or a channel.
-    is_label = match[3] in ("A", "a", "S", "V", "v", "А", "В", "С", "h") and match[2].strip() in ("", "_")
-    return (heading, "") if is_label else (match[1], match[3])
+    return (heading, "") if is_label or (_STATISTIC.fullmatch(unit) and not _is_time(name, unit)) else (name, unit)
+
+
+def _is_time(name: str, unit: str) -> bool:
+    return base_unit(unit)[0] == "s" and bool(TIME_NAME.fullmatch(name))
 
 
 def guess_unit(name: str) -> str:
@@ -60,3 +86,8 @@ def guess_unit(name: str) -> str:
         if re.fullmatch(r"(?i)3?[uvi](l?\d*n?|[abcnrst]n?|ab|bc|ca|pcc|grid|load)", word) and word != "in":
             return "A" if "i" in word[:2].lower() else "V"
     return ""
+
+
+def is_scope_input(name: str) -> bool:
+    """Such an input measures volts, whatever its probe stands for."""
+    return re.match(r"(?i)ch ?\d\b", name) is not None

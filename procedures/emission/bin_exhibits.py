@@ -100,6 +100,8 @@ class _Sheet:
                 f"{' (the largest measured)' if reference.current_is_measured else ''}."
                 f" * Thin: fewer than {tables.bins.min_count} values."
             )
+        elif reference.current:
+            caption += f" TDD and the currents below refer to {with_prefix(reference.current, 'A')}."
         return Table("Overview by power" if reference.power else "Overview", ["", *self.head], rows, caption)
 
     def by_order(self) -> Table:
@@ -138,6 +140,7 @@ class _Sheet:
         tables, phase = self.tables, self.assessment.rows.phases[self.quantity][0]
         row, rows = self.assessment.rows.row(self.quantity, phase), []
         sizes = self.percent(tables.groupings["subgroups"].p95[0, row], self.quantity)
+        sizes = np.where(np.isnan(tables.angle[0, row]), np.nan, sizes)
         for order in _largest(sizes, self.assessment.orders, ROWS_IN_DETAIL):
             rows.append([str(order), "angle", *(_cell(angle, 0) for angle in tables.angle[:, row, order])])
             rows.append(["", "ratio", *map(_cell, tables.angle_ratio[:, row, order])])

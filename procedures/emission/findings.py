@@ -35,7 +35,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Reference:
-    """What percentages refer to. Both values are None if no current is measured or flows."""
+    """What percentages refer to. Both values are None if no current is measured or flows, and the power also without angles."""
 
     power: float | None = None
     power_is_measured: bool = False
@@ -68,7 +68,8 @@ class Assessment:
 
 def assess(measurement: Measurement, request: Request) -> Assessment:
     plan, rows = measurement.plan, Rows.of(measurement.plan)
-    attribution = find_attribution(measurement) if request.standards or request.own_limits else None
+    has_angles = all(capture.has_angles for capture in measurement.captures)
+    attribution = find_attribution(measurement) if has_angles and (request.standards or request.own_limits) else None
     impedances = attribution.impedances if attribution else None
     observation = observe(measurement.captures, rows, impedances, request.excerpt)
     if (basis := observation.basis) is None:
@@ -102,10 +103,11 @@ def assess(measurement: Measurement, request: Request) -> Assessment:
 
 def _noise_of_single_lines(measurement: Measurement, rows: Rows) -> RealArray:
     """A short record or a table has no interharmonics to judge by. Noise passes twice its rms once in fifty times."""
-    windows = next(measurement.captures[0].window_blocks())
+    windows = next(measurement.captures[0].window_blocks(groups=True))
+    assert windows.groups
     noise = 2 * np.median(np.nan_to_num(windows.noise[:, rows.wiring_rows, 2:]).max(axis=0), axis=1)
     voltages = rows.span("voltage")
-    noise[voltages] *= 100 / np.maximum(np.abs(windows.values[0, rows.wiring_rows, 1][voltages]), 1e-30)
+    noise[voltages] *= 100 / np.maximum(windows.groups.subgroups[0, rows.wiring_rows, 1][voltages], 1e-30)
     return np.asarray(np.nan_to_num(noise))
 
 
@@ -118,11 +120,11 @@ def _reference(plan: Plan, valid: Intervals, rows: Rows, demand_current: float |
         rated = None
     stated_current = demand_current or (rated and rated / (plan.phase_count * plan.phase_voltage))
     return Reference(
-        power=rated or largest or None,
+        power=None if np.isnan(largest) else rated or largest or None,
         power_is_measured=not rated,
         current=stated_current or float(valid.rms("subgroups")[:, rows.span("current"), 1].max()) or None,
         current_is_measured=not stated_current,
-        delivers=bool(power.sum() >= 0),
+        delivers=not power.sum() < 0,
         generates=bool(power.max() > LEAST_GENERATION * (rated or largest)),
     )
 

@@ -12,7 +12,7 @@ from campaign.analysis.emission.aggregation import Intervals, percentile
 from campaign.analysis.emission.quantities import power_bins, prevailing_angle, quotient, total_distortion
 from campaign.plan.tests import MAX_ORDER
 from procedures.emission.limits.tables import Measurand
-from procedures.emission.readings import GROUPINGS, Rows, in_units
+from procedures.emission.readings import GROUPINGS, Rows, has_angles, in_units
 
 NOISE_RESERVE = 1.25
 """Covers the scatter of noise in single windows."""
@@ -93,7 +93,7 @@ def tabulate(valid: Intervals, rows: Rows, bins: Bins, demand_current: float | N
     return Tables(
         bins,
         {name: Spread.of(in_units(valid.rms(name), valid, rows), bins) for name in GROUPINGS},
-        {quantity: Spread.of(_sequences(valid, quantity), bins) for quantity in rows.three_phase},
+        {quantity: Spread.of(_sequences(valid, quantity), bins) for quantity in rows.three_phase if has_angles(valid)},
         {name: Spread.of(values, bins) for name, values in totals(valid, rows, demand_current).items()},
         *prevailing_angle(*sums),
     )

@@ -92,6 +92,11 @@ def read_windows(windows: Windows, rows: Rows, end: RealArray) -> Intervals:
     return Intervals(end, (~flagged).astype(int), windows.flags, sums)
 
 
+def has_angles(intervals: Intervals) -> bool:
+    """A table of magnitudes has no phasors, and so no power and no sequences."""
+    return bool(np.isfinite(intervals.sums["fundamentals"]).any())
+
+
 def active_power(intervals: Intervals, rows: Rows) -> RealArray:
     """Of the fundamental, towards the utility. Phases without a current are taken to carry the mean of the others."""
     return np.asarray(intervals.mean("product")[..., 1].real.mean(axis=1, dtype=float) * rows.phase_count)

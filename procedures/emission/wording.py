@@ -16,6 +16,7 @@ from procedures.emission.judging import UNRESOLVED, Check, Judgement
 from procedures.emission.limits.tables import LimitTable
 from procedures.emission.observation import LOGGED
 from procedures.emission.power_bins import Tables
+from procedures.emission.readings import has_angles
 
 NORMAL_VOLTAGE = 0.1
 TOTAL_NAMES = {"voltage_thd": "voltage THD", "current_tdd": "current TDD"}
@@ -126,7 +127,12 @@ def _reach(tables: Tables) -> Iterator[str]:
 
 def _wiring(assessment: Assessment, valid: Intervals, plan: Plan) -> Iterator[str]:
     rows, reference = assessment.rows, assessment.reference
-    if not rows.phases["current"]:
+    if not has_angles(valid):
+        yield (
+            "The table has no angles, so there are no powers, power bins, angles, sequences or customer's "
+            "contributions. The wiring cannot be checked, and limits are chosen as for a plant that does not generate."
+        )
+    elif not rows.phases["current"]:
         yield "The plan has no current at the PCC, so only the voltage is evaluated, without power bins."
     elif len(rows.phases["current"]) < rows.phase_count:
         yield "Not every phase has a current. The power is scaled up from the others, as if the load were balanced."
@@ -135,12 +141,12 @@ def _wiring(assessment: Assessment, valid: Intervals, plan: Plan) -> Iterator[st
             f"The power reached {with_prefix(reference.power, 'W')}, far above site.rated_power "
             f"({with_prefix(plan.site.rated_power, 'W')}), which is therefore not used. Check it and the ratios."
         )
-    fundamentals = valid.mean("fundamentals")
-    mean = fundamentals.mean(axis=0)
-    yield from wiring_warnings(mean, plan)
-    if fault := clamp_fault(mean, plan.wiring):
-        yield fault
-    voltages = np.abs(fundamentals[:, rows.wiring_rows[rows.span("voltage")]]) / plan.phase_voltage
+    if has_angles(valid):
+        mean = valid.mean("fundamentals").mean(axis=0)
+        yield from wiring_warnings(mean, plan)
+        if fault := clamp_fault(mean, plan.wiring):
+            yield fault
+    voltages = valid.rms("subgroups")[:, rows.span("voltage"), 1] / plan.phase_voltage
     if off := int((np.abs(voltages - 1) > NORMAL_VOLTAGE).any(axis=1).sum()):
         yield (
             f"In {off:,} of {counted(len(valid), 'valid value')} the voltage is over {100 * NORMAL_VOLTAGE:g} % from "

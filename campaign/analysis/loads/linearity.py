@@ -81,12 +81,23 @@ class _Circuit:
 
 def judge(lines: LoadLines, index: float, accuracy: float = 0.0) -> Judgement:
     """`accuracy` is the relative vector error that the transducers may add to I/V."""
-    if SOURCE_LIMIT * lines.size <= PROMINENCE * lines.noise:
-        return Judgement(Linearity.IDLE)
+    if SOURCE_LIMIT * lines.size > PROMINENCE * lines.noise:
+        return _judged(lines, index, accuracy, 0.0)
+    # Noise may hide a weak source, so the load cannot be called linear. A strong source still stands out.
+    noise = PROMINENCE * lines.noise * math.sqrt(len(lines.orders))
+    if lines.size > 2 * noise:
+        found = _judged(lines, math.inf, accuracy, noise / lines.size)
+        if found.linearity is Linearity.SOURCE:
+            return found
+    return Judgement(Linearity.IDLE)
+
+
+def _judged(lines: LoadLines, index: float, accuracy: float, noise: float) -> Judgement:
+    """`noise` is the share of the rms current that noise alone may leave unexplained."""
     supply = abs(lines.voltage[:, 0])
     if supply[list(lines.metered)].min() <= 0.1 * supply.max():
         return Judgement(Linearity.NO_VOLTAGE)
-    slack = (TOLERANCE + accuracy) * lines.distortion
+    slack = math.hypot((TOLERANCE + accuracy) * lines.distortion, noise)
     linear, source = math.hypot(LINEAR_LIMIT, slack), math.hypot(SOURCE_LIMIT, slack)
     # One harmonic alone cannot tell a source from a capacitor that resonates with the grid.
     evidence = len(_main_orders(lines))

@@ -22,29 +22,38 @@ from campaign.recordings.recording import (
     setting,
     with_given_rate,
 )
+from campaign.recordings.series import aligned
 from campaign.recordings.spool import Spool
 from campaign.recordings.text import preamble
+from campaign.recordings.text.cell_units import cell_units, without_units
 from campaign.recordings.text.cells import is_number
 from campaign.recordings.text.dialect import detect_dialect
 from campaign.recordings.text.labview import SegmentCheck
 from campaign.recordings.text.layout import EMPTY, Layout, cell, find_layout
 from campaign.recordings.text.lines import Text, open_text
+from campaign.recordings.text.pscad import pscad_headings
 from campaign.recordings.text.rows import Restart, RowParser
 from campaign.recordings.text.time_column import TimeColumn, find_time
-from campaign.recordings.timeline import Times, find_segments, resolution
-from campaign.recordings.units import base_unit
+from campaign.recordings.timeline import Times, resolution
+from campaign.recordings.units import signal_unit
+from campaign.recordings.variable_step import timed
 
 _UNIX_TIMES = (1e9, 4e9)
 
 
 def open_delimited(path: Path, sample_rate: float | None, options: ReadOptions, stack: ExitStack) -> Recording:
-    text = open_text(path, options, stack)
+    written = open_text(path, options, stack)
+    text = without_units(written)
     layout = find_layout(text, detect_dialect(text, options), options)
-    headings = preamble.headings(layout, options.header_line)
+    from_pscad = pscad_headings(path, layout.columns)
+    headings = from_pscad or preamble.headings(layout, options.header_line)
+    if text is not written:
+        units = cell_units(written.head_lines[len(layout.preamble)], layout.dialect)
+        headings = {column: replace(old, unit=units.get(column, old.unit)) for column, old in headings.items()}
     time, channels = find_time(layout, headings, options, path)
     _check_columns(text, layout, channels)
     spool, notes = _parse(text, layout, time, channels, stack)
-    factors = np.array([base_unit(headings[column].unit)[1] for column in channels])
+    factors = np.array([signal_unit(headings[c].unit)[1] * headings[c].factor for c in channels])
 
     def read(first: int, count: int, rows: Sequence[int]) -> RealArray:
         values = spool.read(first, count, [row + (2 if time else 1) for row in rows])
@@ -54,7 +63,7 @@ def open_delimited(path: Path, sample_rate: float | None, options: ReadOptions, 
         return f"{text.line_word} {spool.read(sample, 1, [0])[0, 0]:.0f}"
 
     signals = [
-        Signal(headings[column].name or f"column {column + 1}", base_unit(headings[column].unit)[0])
+        Signal(headings[column].name or f"column {column + 1}", signal_unit(headings[column].unit)[0])
         for column in channels
     ]
     untimed = Recording(
@@ -66,12 +75,26 @@ def open_delimited(path: Path, sample_rate: float | None, options: ReadOptions, 
         place=place,
         rate_source="",
         started=_start(layout, time),
-        simulated=any(SIMULATED_MARK in " ".join(row) for row in layout.preamble),
-        notes=notes,
+        simulated=bool(from_pscad) or any(SIMULATED_MARK in " ".join(row) for row in layout.preamble),
+        notes=(*notes, *preamble.unapplied_factors(layout)),
     )
     times = _times(untimed, spool, time)
-    timed = untimed if times is None else replace(untimed, segments=find_segments(times, spool.count, path, place))
-    return _with_rate(timed, times if time and time.factor else None, time, preamble.declared_rate(layout), sample_rate)
+    recording = untimed if times is None else timed(untimed, times, sample_rate)
+    if recording.read is not read:  # resampled
+        return replace(recording, rate_source="the time column")
+    if times and time and time.factor:
+        return _with_rate(recording, times, time, preamble.declared_rate(layout), sample_rate)
+    return _with_offsets(_with_rate(recording, None, time, preamble.declared_rate(layout), sample_rate), layout)
+
+
+def _with_offsets(recording: Recording, layout: Layout) -> Recording:
+    """Without a time column, the preamble may time each channel by itself."""
+    steps, offsets = preamble.declared_steps(layout), preamble.declared_offsets(layout)
+    if len(steps) == len(recording.signals) and len(set(steps)) > 1:
+        raise InputError(f"{recording.path}: its channels have different time steps. Export them at one rate.")
+    if len(offsets) != len(recording.signals) or len(recording.segments) > 1:
+        return replace(recording, origin=0.0)
+    return aligned(replace(recording, origin=offsets[0]), offsets)
 
 
 def _check_columns(text: Text, layout: Layout, channels: list[int]) -> None:

@@ -54,7 +54,7 @@ def open_text(path: Path, options: ReadOptions, stack: ExitStack) -> Text:
     head = next(chunks, "").lstrip("\ufeff")
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", head[:4096].rstrip("\0"))) > 8:
         raise InputError(
-            f"{path}: this is a binary format that cannot be read. Export the recording as COMTRADE, TDMS, CSV or "
+            f"{path}: this is a binary format that cannot be read. Export the recording as COMTRADE, PQDIF, CSV or "
             f""".xlsx. If it is text, give {setting("encoding", '"..."')}."""
         )
     return Text(path, "LabVIEW .lvm" if head.startswith("LabVIEW Measurement") else "text", head, chunks)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from campaign.recordings.clock import CLOCK, DATE, parse_stamp
@@ -16,11 +16,16 @@ _UNIT_LABEL = re.compile(r"(?i)(v|vertical |y[ _]?|channel )?units?([ _]label)?|
 _UNIT_WORDS = re.compile(
     r"(?i)[(\[].*[)\]]|sequence|samples?|index|points?|-+|%|°c?|deg|k?w|k?var?|pu|[hmsdy:./ -]{5,}[0f]*"
 )
-_STEP_KEY = re.compile(
+STEP_KEY = re.compile(
     r"(?i)(sampl(e|ing)|time|x)[ _]?(interval|period|step|increment)|delta[ _]?[xt]|dt|[xt]inc|increment|interval"
     r"|hresolution|abtast(intervall|zeit)|(?P<unit>\w*seconds)[ _]per[ _]sample"
 )
-_RATE_KEY = re.compile(r"(?i)(sampl(e|ing)|scan|data)[ _]?(rate|freq(uency)?)|fs|rate|abtast(rate|frequenz)")
+RATE_KEY = re.compile(r"(?i)(sampl(e|ing)|scan|data)[ _]?(rate|freq(uency)?)|fs|rate|abtast(rate|frequenz)")
+_OFFSET_KEY = re.compile(r"(?i)x0|t0|hoffset")
+_FACTOR_KEY = re.compile(
+    r"(?i)(scal(e|ing)|conversion|calibration)[ _]?factor|scaling|gain|multiplier|ymult|[cpv]t[ _]?ratio"
+)
+_COUNTS_PER_DIVISION = 25
 _VALUE = re.compile(r"\(?(?:[A-Za-z]\w*:)?\s*([+-]?[\d.,]*\d(?:[eE][+-]?\d+)?)\s*([^\s()]*)\)?")
 _START_KEY = re.compile(r"(?i)((start|trigger|recording|record)[ _]?)*(date|time|datum|zeit|uhrzeit|date[ /_]?time)?")
 
@@ -30,11 +35,15 @@ class Heading:
     name: str
     """Empty if the file gives none."""
     unit: str
+    factor: float = 1.0
+    """From the numbers in the file to that unit."""
 
 
 def headings(layout: Layout, header_line: int | None) -> dict[int, Heading]:
     """By column."""
     above = [row for row in layout.preamble if is_heading(row, layout.kinds) and not _is_setting(row, layout)]
+    if not header_line and (found := _instek(layout)):
+        return found
     units = _labelled(layout, _UNIT_LABEL)
     if header_line:
         names = layout.preamble[header_line - 1]
@@ -49,6 +58,24 @@ def headings(layout: Layout, header_line: int | None) -> dict[int, Heading]:
     if names and names[0] in ("#", "%", "//"):
         names = names[1:]
     return _paired(layout, names, units)
+
+
+def _instek(layout: Layout) -> dict[int, Heading] | None:
+    """GW Instek lists each channel's settings above it. Without times beside them, the samples are counts."""
+    rows = {row[0].lower(): row for row in layout.preamble if row}
+    if "waveform data" not in rows or "source" not in rows:
+        return None
+    found = dict.fromkeys(layout.columns, Heading("time", "s"))
+    for first in (column for column, text in enumerate(rows["source"]) if text.lower() == "source"):
+        name, unit, scale = (
+            cell(rows.get(key, ()), first + 1) for key in ("source", "vertical units", "vertical scale")
+        )
+        heading = Heading(name, unit)
+        if first + 1 in found:
+            found[first + 1] = heading
+        elif first in found:
+            found[first] = replace(heading, factor=_either_mark(scale, layout.dialect) / _COUNTS_PER_DIVISION)
+    return found
 
 
 def _paired(layout: Layout, names: Sequence[str], units: Sequence[str]) -> dict[int, Heading]:
@@ -91,11 +118,11 @@ def _is_units(row: Sequence[str], layout: Layout) -> bool:
 
 def _is_setting(row: Sequence[str], layout: Layout) -> bool:
     """Such as "Sample rate,1000" or "Offset,0.5,0.5". Whole numbers may name channels."""
-    key = split_unit(row[0].rstrip(":= "))[0]
+    key = split_unit(row[0].rstrip(":= \t"))[0]
     values = [cell(row, column) for column in layout.columns[1:]]
     if not any(map(is_number, row)):
         return False
-    return bool(_STEP_KEY.fullmatch(key) or _RATE_KEY.fullmatch(key)) or any(
+    return bool(STEP_KEY.fullmatch(key) or RATE_KEY.fullmatch(key)) or any(
         is_number(text) and not text.isdecimal() for text in values
     )
 
@@ -114,7 +141,7 @@ def _settings(layout: Layout) -> Iterator[tuple[str, str]]:
                 yield pair[1], pair[2]
             elif following:
                 has_unit = is_number(following[0]) and is_known_unit(following[-1])
-                yield text.rstrip(":= "), " ".join(following) if has_unit else following[0]
+                yield text.rstrip(":= \t"), " ".join(following) if has_unit else following[0]
     last = [row for row in layout.preamble if any(row)][-2:]
     if len(last) == 2:
         yield from (pair for column, pair in enumerate(zip(*last, strict=False)) if column not in layout.columns)
@@ -125,8 +152,8 @@ def declared_rate(layout: Layout) -> tuple[float, str] | None:
     found = []
     for heading, text in _settings(layout):
         key, key_unit = split_unit(heading)
-        step, value = _STEP_KEY.fullmatch(key), _VALUE.fullmatch(text)
-        if not value or not (step or _RATE_KEY.fullmatch(key)):
+        step, value = STEP_KEY.fullmatch(key), _VALUE.fullmatch(text)
+        if not value or not (step or RATE_KEY.fullmatch(key)):
             continue
         stated = value[2] or key_unit or (step["unit"] if step else "")
         unit, factor = base_unit(stated) if stated else ("s" if step else "Hz", 1.0)
@@ -150,10 +177,33 @@ def declared_start(layout: Layout) -> datetime | None:
     return parse_stamp(f"{day} {clock}")
 
 
+def declared_steps(layout: Layout) -> list[float]:
+    return _by_channel(layout, STEP_KEY)
+
+
+def declared_offsets(layout: Layout) -> list[float]:
+    """The time of each channel's first sample."""
+    return _by_channel(layout, _OFFSET_KEY)
+
+
+def _by_channel(layout: Layout, key: re.Pattern[str]) -> list[float]:
+    row = next((row for row in reversed(layout.preamble) if row and key.fullmatch(row[0])), [])
+    return [_either_mark(text, layout.dialect) for text in row[1:] if is_number(text)]
+
+
+def unapplied_factors(layout: Layout) -> Iterator[str]:
+    """Such a line does not say whether the values still need it."""
+    for key, text in _settings(layout):
+        if _FACTOR_KEY.fullmatch(key) and is_number(text) and _either_mark(text, layout.dialect) != 1:
+            yield f"The preamble's '{key}' of {text} is not applied. If the values need it, give it as 'scale'."
+
+
 def declared_count(layout: Layout) -> int | None:
     for key, text in _settings(layout):
         value = _VALUE.fullmatch(text)
-        if value and re.fullmatch(r"(?i)record length|segmentsize|blocksize|(number of )?(samples|points)", key):
+        if value and re.fullmatch(
+            r"(?i)(record|memory) length|segmentsize|blocksize|(number of )?(samples|points)", key
+        ):
             number = _either_mark(value[1], layout.dialect)
             return int(number) if 0 < number < 1e12 and value[2].lower() in ("", "points") else None
     return None

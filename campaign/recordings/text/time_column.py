@@ -1,6 +1,5 @@
 """Which column of a text export is its time, and which others merely count the rows."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,12 +12,7 @@ from campaign.plan.file_options import ReadOptions
 from campaign.recordings.recording import find_name, setting
 from campaign.recordings.text.layout import CLOCK, DATE, NUMBER, STAMP, Layout
 from campaign.recordings.text.preamble import Heading
-from campaign.recordings.units import base_unit, split_unit
-
-TIME_NAME = re.compile(
-    r"(?i)(.*[ _])?(time|zeit|temps|tiempo|tempo|tijd|czas|время|时间|時間)([ _]?stamp|stempel|[ _].*)?"
-    r"|t|x|x[-_ ](axis|value)|sec(ond)?s?|in s|messzeit|uhrzeit"
-)
+from campaign.recordings.units import TIME_NAME, base_unit, split_unit
 
 
 @dataclass(frozen=True)
@@ -53,8 +47,9 @@ def find_time(
     if not chosen:
         return None, channels
     column = chosen[0]
-    if layout.margin:  # each channel repeats the time
-        channels = [other for other in channels if layout.numbers(other) != layout.numbers(column)]
+    if layout.kinds[column] == NUMBER:  # each channel may repeat the time
+        times = layout.numbers(column)
+        channels = [other for other in channels if layout.numbers(other) != times]
     name = headings[column].name or f"column {column + 1}"
     if layout.kinds[column] != NUMBER:
         date = (layout.kinds.index(DATE),) if layout.kinds[column] == CLOCK and DATE in layout.kinds else ()
