@@ -1,4 +1,4 @@
-"""Finds procedures, drivers and readers through entry points, so that users add their own without editing this package."""
+"""Finds procedures, drivers and readers through entry points, so that users add their own from outside."""
 
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points

@@ -173,8 +173,8 @@ def _stray_bytes(head: bytes, row_size: int) -> int | None:
         if (count := (len(head) - skip) // row_size) < 3:
             break
         numbers = np.ndarray(count, "<u4", head, skip, row_size).astype(float)
-        # Where the numbers are all 0, it may be the time stamps that count.
-        if np.mean(np.diff(numbers) == 1) > 0.9 and (not skip or (numbers[0] <= 1 and any(head[row_size:][:4]))):
+        are_stamps = skip == 4 and not any(head[row_size:][:4])  # beside numbers that are all 0
+        if np.mean(np.diff(numbers) == 1) > 0.9 and (not skip or (numbers[0] <= 1 and not are_stamps)):
             return skip
     return None
 

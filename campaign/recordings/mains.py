@@ -120,6 +120,6 @@ def too_slow(recording: Recording, span: Segment, nominal: float, seen: float | 
         return None
     return (
         f"the sample rate is too low: {span.rate:.6g} S/s, by {recording.rate_source}, is too slow for harmonics, "
-        f"which need {MIN_SAMPLES_PER_CYCLE} samples a cycle or more. Use a raw waveform, not a relay's filtered report "
-        "or a trend of rms values, or correct 'sample_rate'. A table of harmonics needs 'table'."
+        f"which need {MIN_SAMPLES_PER_CYCLE} samples a cycle or more. Use a raw waveform, not a relay's filtered "
+        "report or a trend of rms values, or correct 'sample_rate'. A table of harmonics needs 'table'."
     )

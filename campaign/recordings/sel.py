@@ -13,7 +13,6 @@ from campaign.errors import InputError
 from campaign.recordings.recording import Recording, require_size
 from campaign.recordings.series import Series, from_series
 from campaign.recordings.text.cells import Dialect
-from campaign.recordings.text.layout import cell
 from campaign.recordings.units import split_unit
 
 MAX_BYTES = 64 << 20
@@ -53,7 +52,7 @@ def open_cev(path: Path) -> Recording:
         values = np.array([ratio * _DIALECT.number(row[column]) for row in samples])
         series.append(Series(name, "Hz" if name == "FREQ" else unit, values, frequency * per_cycle))
     recording = from_series(path, "SEL event report", series, notes)
-    trigger = next((sample for sample, row in enumerate(samples) if ">" in cell(row, len(names))), 0)
+    trigger = next((sample for sample, row in enumerate(samples) if ">" in row[len(names)]), 0)
     return replace(recording, started=_started(keys, trigger / series[0].rate), rate_source="FREQ and SAM/CYC_A")
 
 

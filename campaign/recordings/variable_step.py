@@ -11,7 +11,7 @@ import numpy as np
 from campaign.analysis.arrays import RealArray
 from campaign.errors import InputError
 from campaign.recordings.recording import Recording, Segment
-from campaign.recordings.timeline import Times, find_segments
+from campaign.recordings.timeline import Times, find_segments, resolution
 
 STEPS_PER_PERIOD = 16
 """With as many of the longest step in its period, a sinusoid is resampled to within 0.1 %."""
@@ -30,7 +30,7 @@ def timed(recording: Recording, times: Times, rate: float | None = None) -> Reco
     """With the time base that a time for each sample gives. A variable step is resampled, to `rate` if given."""
     count = recording.segments[0].count
     recording = replace(recording, origin=float(times(0, 1)[0]))
-    if (longest := _longest_varying_step(times, count)) and _follows_the_times(recording, times, count):
+    if longest := _longest_solver_step(recording, times, count):
         return _resampled(recording, times, longest, rate)
     return replace(recording, segments=find_segments(times, count, recording.path, recording.place))
 
@@ -39,29 +39,33 @@ def decimated(values: RealArray, factor: int) -> RealArray:
     """Every so many samples along the last axis, without what would alias."""
     from scipy.signal import resample_poly
 
-    return np.asarray(resample_poly(values, 1, factor, axis=-1, window=("kaiser", 9.0), padtype="antireflect"))
+    return np.asarray(resample_poly(values, 1, factor, -1, ("kaiser", 9.0), "antireflect"))  # type: ignore[call-overload]
 
 
-def _longest_varying_step(times: Times, count: int) -> float | None:
-    """None if the steps are those of a sampled record, whose gaps only make some of them longer."""
+def _longest_solver_step(recording: Recording, times: Times, count: int) -> float | None:
+    """None for a sampled record, whose steps differ only by rounding, by gaps or by a jittering clock."""
     classes, longest = Counter[float](), 0.0
     for first in range(0, count - 1, 4 * _BLOCK):
-        steps = np.diff(times(first, min(4 * _BLOCK + 1, count - first)))
+        steps = np.diff(block := times(first, min(4 * _BLOCK + 1, count - first)))
         if steps.min() < 0:
             return None
-        classes.update(
-            dict(zip(*np.unique(np.log(steps[steps > 0]) // np.log(_CLASS), return_counts=True), strict=True))
-        )
         longest = max(longest, float(steps.max()))
+        if np.ptp(steps) > 0.01 * longest and np.ptp(steps) > 2.5 * resolution(block).max():
+            sizes, numbers = np.unique(np.log(steps[steps > 0]) // np.log(_CLASS), return_counts=True)
+            classes.update(dict(zip(sizes, numbers, strict=True)))
     if len(classes) < 4:
         return None
     usual = classes.most_common(1)[0][0]
     shorter = sum(size < usual - 5 for size in classes)
     unusual = sum(number for size, number in classes.items() if abs(size - usual) > 2)
-    return longest if shorter >= 3 or unusual > count / 5 else None
+    # A solver runs at its largest step where it can, but a clock that was early must also be late.
+    if shorter >= 3 and usual >= max(classes) - 1 and unusual < classes.total() / 2:
+        return longest
+    varies = shorter >= 3 or unusual > classes.total() / 5
+    return longest if varies and not _jitters(recording, times, count) else None
 
 
-def _follows_the_times(recording: Recording, times: Times, count: int) -> bool:
+def _jitters(recording: Recording, times: Times, count: int) -> bool:
     """Where steps differ, a solver's signal is smooth over the time. Under a jittering clock it is so over the row."""
     rows = range(min(len(recording.signals), 16))
     by_time, by_row, places = np.zeros(len(rows)), np.zeros(len(rows)), 0
@@ -70,13 +74,13 @@ def _follows_the_times(recording: Recording, times: Times, count: int) -> bool:
         steps = np.diff(times(first, size))
         rises = np.diff(np.clip(recording.read(first, size, rows), -1e30, 1e30))
         share = steps[:-1] / np.maximum(steps[:-1] + steps[1:], 1e-30)
-        uneven = np.abs(share - 0.5) > 0.06
+        uneven = (np.abs(share - 0.5) > 0.06) & (np.abs(share - 0.5) < 0.499)  # but for the jumps of a switching
         before, both = rises[:, :-1][:, uneven], (rises[:, :-1] + rises[:, 1:])[:, uneven]
         gain = np.abs(before - both / 2) - np.abs(before - both * share[uneven])
         by_time, by_row, places = by_time + np.sum(gain > 0, 1), by_row + np.sum(gain < 0, 1), places + uneven.sum()
         if places > _BLOCK:
             break
-    return not places or bool(np.any(by_time > 2 * by_row + 2))
+    return bool(np.any(by_row > 2 * by_time) and not np.any(by_time > 2 * by_row + 2))
 
 
 def _resampled(recording: Recording, times: Times, longest: float, rate: float | None) -> Recording:
@@ -112,11 +116,11 @@ def _resampled(recording: Recording, times: Times, longest: float, rate: float |
     def read(first: int, count: int, rows: Sequence[int]) -> RealArray:
         return np.hstack([piece(first + n, min(_BLOCK, count - n), rows) for n in range(0, count, _BLOCK)])
 
-    resolved = min(1 / (STEPS_PER_PERIOD * longest), rate / 5)
+    resolved = round(min(1 / (STEPS_PER_PERIOD * longest), rate / 5))
     note = (
-        f"Its variable time step, of up to {1e6 * longest:.3g} µs, is resampled to {rate:g} S/s. That is within 0.1 % "
-        f"up to {resolved:,.0f} Hz (order {resolved // 50:.0f} at 50 Hz, {resolved // 60:.0f} at 60 Hz). Higher orders "
-        "may read too low."
+        f"Its variable time step, of up to {1e6 * longest:.3g} µs, is resampled to {rate:g} S/s. Where the steps "
+        f"follow the signal, that is within 0.1 % up to {resolved:,} Hz (order {resolved // 50} at 50 Hz, "
+        f"{resolved // 60} at 60 Hz). Higher orders may read too low."
     )
     return replace(
         recording,

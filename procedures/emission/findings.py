@@ -35,7 +35,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Reference:
-    """What percentages refer to. Both values are None if no current is measured or flows, and the power also without angles."""
+    """What percentages refer to. Both are None if no current is measured or flows; the power, without angles."""
 
     power: float | None = None
     power_is_measured: bool = False

@@ -1,5 +1,6 @@
 """The guide's own code, today's and each release's, installed the way pip would and used through the real command."""
 
+import json
 import os
 import re
 import subprocess
@@ -7,9 +8,11 @@ import sys
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.support.plans import QUICK, edited, findings
+from tests.support.recordings import signal
 
 ROOT = Path(__file__).parents[2]
 GUIDES = [ROOT / "docs/extending.md", *ROOT.glob("tests/fixtures/release-*/plug-in.md")]
@@ -72,3 +75,10 @@ def test_a_procedure_supplies_its_own_advice_and_export_tables(extended, tmp_pat
     extended("run", plan, "--simulate", "--out", tmp_path / "out")
     extended("export", tmp_path / "out", "--no-waveforms")
     assert sorted(path.name for path in (tmp_path / "out/export").glob("*.csv")) == ["levels.csv", "notes.csv"]
+
+
+@pytest.mark.parametrize("extended", GUIDES[:1], indirect=True, ids=["docs"])
+def test_a_reader_from_another_package_opens_its_files(extended, tmp_path):
+    np.save(tmp_path / "a.npy", signal()[1] / [[1000], [1]])
+    channels = json.loads(extended("inspect", tmp_path / "a.npy", "--json"))["channels"]
+    assert [channel["harmonics"]["1"]["abs"] for channel in channels] == pytest.approx([230, 10], rel=1e-4)

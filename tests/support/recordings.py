@@ -1,9 +1,13 @@
 """A known signal, and writers that save it as instruments do. They share no code with the readers."""
 
+import json
 import tempfile
+import wave
 from pathlib import Path
 
+import h5py
 import numpy as np
+from scipy.io import savemat
 
 from campaign.plan.file_options import ReadOptions
 from campaign.plan.loading import load_plan
@@ -132,3 +136,65 @@ def imported(folder, text):
     out = Path(tempfile.mkdtemp(dir=folder))
     store_recordings(plan, Folder.create(out, plan.text, "import"), lambda _: None)
     return Catalogue(out).attempts[0].captures
+
+
+def save_wav(path, values, rate, width=2):
+    """Values from −1 to 1, by the standard library's writer."""
+    counts = np.round(values.T * 2.0 ** (8 * width - 1)).astype("<i4", order="C")
+    with wave.open(str(path), "wb") as file:
+        file.setparams((len(values), width, rate, 0, "NONE", ""))
+        file.writeframes(counts.view("u1").reshape(-1, 4)[:, :width].tobytes())
+    return path
+
+
+def save_cev(path, values, primary="YES", per_cycle=128, end="\r"):
+    lines = [
+        '"FID"',
+        '"FID=SEL-351"',
+        '"MONTH","DAY","YEAR","HOUR","MIN","SEC","MSEC"',
+        "6,25,2021,19,13,57,500",
+        '"FREQ","SAM/CYC_A","NUM_OF_CYC","PRIM_VAL","CTR_I","PTR_U"',
+        f'50.00,{per_cycle},{values.shape[1] // per_cycle},"{primary}",40,100',
+        '"U(kV)","I(A)","TRIG","OUT1 OUT2"',
+        *(f'{u / 1000:.8f},{i:.6f},{">" if n == 64 else " "},"00"' for n, (u, i) in enumerate(values.T)),
+        '"SETTINGS"',
+    ]
+    summed = [f'{line},"{sum(f"{line},".encode()):04X}"' for line in lines]
+    return save(path, ["=>>CEV R", f"\x02{summed[0]}", *summed[1:], '"', "RID := RELAY", '"\x03'], end=end)
+
+
+def save_isf(path, values, rate, unit="V", start=0.0):
+    """One channel, as a Tektronix oscilloscope saves it."""
+    step = np.abs(values).max() / 30000
+    data = np.round(values / step).astype(">i2").tobytes()
+    head = (
+        f':WFMPRE:BYT_NR 2;BIT_NR 16;ENCDG BIN;BN_FMT RI;BYT_OR MSB;NR_PT {len(values)};PT_FMT Y;XUNIT "s";'
+        f'XINCR {1 / rate};XZERO {start};PT_OFF 0;YUNIT "{unit}";YMULT {step};YOFF 0;YZERO 0;:CURVE #6{len(data):06d}'
+    )
+    path.write_bytes(head.encode() + data)
+    return path
+
+
+def save_matlab(path, variables, version="5"):
+    if version != "7.3":
+        savemat(path, variables, format="4" if version == "4" else "5", do_compression=version == "7")
+        return path
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            file.create_dataset(name, data=np.atleast_2d(value).T).attrs["MATLAB_class"] = np.bytes_("double")
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    return path
+
+
+def harmonics(values, rate, orders, frequency=50.0):
+    """Rms phasors over the first 0.2 s."""
+    time = np.arange(round(0.2 * rate)) / rate
+    turns = np.exp(-2j * np.pi * frequency * np.outer(time, orders))
+    return np.sqrt(2) * values[..., : len(time)] @ turns / len(time)
+
+
+def json_in(output):
+    """What `inspect --json` printed, without the notes around it."""
+    start = output.index('{"sample_rate"')
+    return output[start : json.JSONDecoder().raw_decode(output, start)[1]]

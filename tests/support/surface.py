@@ -27,6 +27,7 @@ PUBLIC = {
     "campaign.plan.model": "Plan Run",
     "campaign.plan.tests": "Test State",
     "campaign.procedure": "Procedure Bench Advice",
+    "campaign.recordings.series": "Series",
     "campaign.report.exhibits": "Table Chart Paragraph",
     "drivers.protocols": "*",
     "drivers.settings": "*",

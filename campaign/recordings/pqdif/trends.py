@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -50,7 +49,7 @@ def read_trends(path: Path, channels: Sequence[str], nominal: float) -> Table:
             raise InputError(f"{path}: it holds no harmonic trends. Remove the state's 'sheet' to read waveforms.")
         chosen = [names[find_name(channel, names, path)] for channel in channels]
         bases = [_base(name, logs, path) for name in chosen]
-        times = sorted(reduce(set.intersection, (set(logs[n].orders[max(logs[n].orders)]) for n in chosen)))
+        times = sorted(set.intersection(*(set(logs[name].orders[max(logs[name].orders)]) for name in chosen)))
         times = [time for time in times if all(base.get(time, 0) > 0 for base, _, _ in bases)]
         if not 0 < len(times) <= MAX_READINGS:
             raise InputError(

@@ -172,3 +172,44 @@ def test_stamps_show_a_gap_although_the_rate_is_stated(tmp_path):
     with pytest.raises(InputError, match="sample 321: there is a gap, where 3200 samples are missing"):
         load(path)
     assert load(path, start=0.55)[1].first == 320
+
+
+@pytest.mark.parametrize("stray", [1, 2, 4, 13])
+def test_stray_bytes_never_shift_the_values(stray, tmp_path):
+    lines, data = parts()
+    path = save_comtrade(tmp_path / "a.cfg", lines, b"\r" * stray + data)
+    assert f"{stray} stray bytes" in assert_is_the_signal(path).notes[0]
+    with pytest.raises(InputError, match=r"sample 30\d: the sample numbers are in disorder"):
+        load(save_comtrade(path, lines, data[: 300 * ROW] + bytes(stray) + data[300 * ROW : -stray]))
+
+
+@pytest.mark.parametrize("data_type", ["ASCII", "BINARY"])
+@pytest.mark.parametrize("announced", [639, 500])
+def test_surplus_samples_that_count_on_are_kept(data_type, announced, tmp_path):
+    lines, data = parts(data_type)
+    lines[7] = f"6400,{announced}"
+    assert "all are used" in assert_is_the_signal(save_comtrade(tmp_path / "a.cfg", lines, data)).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("rates", "pause", "start"),
+    [
+        (["2", "6400,320", "6400,640"], 0.1, 0.15),
+        (["2", "6400,320", "6400,640"], -0.05, 0.05),
+        (["0", "0,640"], 3, 3.05),
+    ],
+)
+def test_bursts_are_read_one_at_a_time(rates, pause, start, tmp_path):
+    lines, data = parts(stamps=1e6 * (TIME + pause * (TIME >= 0.05)))
+    path = save_comtrade(tmp_path / "a.cfg", [*lines[:6], *rates, *lines[8:]], data)
+    recording, span, values = load(path)
+    np.testing.assert_allclose(values, VALUES[:, :320], atol=0.006)
+    assert f"a new burst begins at {start:g} s" in recording.part_note(span)[0]
+    np.testing.assert_allclose(load(path, start=start - 2e-5)[2], VALUES[:, 320:], atol=0.006)
+
+
+@pytest.mark.parametrize("mark", [b"-- file type  ", b"--- FILE TYPE : ", b"---File_Type:"])
+def test_loose_section_marks(mark, tmp_path):
+    path = save_comtrade(tmp_path / "a.cff", *parts())
+    path.write_bytes(path.read_bytes().replace(b"--- file type: ", mark))
+    assert_is_the_signal(path)

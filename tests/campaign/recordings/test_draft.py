@@ -19,10 +19,18 @@ def test_three_phases_without_telling_names(tmp_path):
     time = np.arange(1280) / 6400
     waves = np.sqrt(2) * np.cos(2 * np.pi * (60 * time - np.arange(3)[:, None] / 3))
     lines = [",".join(map(str, row)) for row in np.vstack([time, 277 * waves, -30 * waves]).T]
-    plan, channels = drafted(save(tmp_path / "a.csv", ["t,CH1,CH2,CH3,CH4,CH5,CH6", *lines]), tmp_path)
+    plan, channels = drafted(save(tmp_path / "a.csv", ["t,CH1,CH2,CH3,CH4,CH5,CH6", "s,V,V,V,,,", *lines]), tmp_path)
     assert (plan.site.frequency, plan.site.voltage) == (60, 480)
     assert list(channels.values()) == [(f"L{n}", towards) for towards in (None, "utility") for n in (1, 2, 3)]
     assert "GUESS: 'towards'" in plan.text
+
+
+@pytest.mark.parametrize("heading", ["t,CH1,CH2", "t,Voltage,Current"])
+def test_no_site_voltage_from_values_without_a_unit(heading, tmp_path):
+    path = save(tmp_path / "a.csv", [heading, *rows()])
+    with pytest.raises(InputError, match=r"site\.voltage: this key is required"):
+        drafted(path, tmp_path)
+    assert "FILL IN the nominal voltage. The file shows 230 " in (tmp_path / "plan.toml").read_text(encoding="utf-8")
 
 
 def test_odd_names_and_options_reach_the_plan(tmp_path):

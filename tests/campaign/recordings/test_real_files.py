@@ -55,10 +55,3 @@ def test_the_table_for_people(shared, campaign):
 def test_a_wrong_time_column_is_pointed_out(shared, campaign):
     output = campaign("inspect", shared / "recordings/systec-heater-rectifier/meas21.csv").output
     assert "about 25000 S/s would fit 50 Hz" in output
-
-
-def test_pqdif_is_refused_with_advice(shared, campaign):
-    outcome = campaign("inspect", shared / "recordings/pqdif/example.pqd")
-    assert outcome.status == 2
-    assert "PQDIF" in outcome.output
-    assert "COMTRADE" in outcome.output

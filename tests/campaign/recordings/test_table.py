@@ -140,3 +140,42 @@ def test_the_real_table_of_a_laptop_charger(shared, tmp_path, campaign):
         turned = np.array([a, b]) - int(order) * orders["1"]["Input Voltage Angle (deg)"]
         np.testing.assert_allclose(values[:, int(order)], [u, i] * np.exp(1j * np.radians(turned)), rtol=1e-4)
     assert campaign("import", tmp_path / "plan.toml", "--out", tmp_path / "out").status == 0
+
+
+LOG = [
+    "Date;Time;Vrms U;Arms I;Volts 3 U;Volts 5 U;Amps 3 I;Amps 5 I",
+    *(f"21.10.2021;16:{minute}0;230,184;12,5;0,0;4,0;60,0;45,0" for minute in range(4)),
+]
+PERCENT = """magnitude = "Volts {order} {channel}"
+fundamental = "Vrms {channel}"
+magnitudes = "percent"
+fundamental_is_total = true
+currents = { magnitude = "Amps {order} {channel}", fundamental = "Arms {channel}" }"""
+
+
+def test_percentages_from_order_2_with_dates(tmp_path):
+    table = stored(tmp_path, LOG, PERCENT)
+    np.testing.assert_allclose(table.values[0][:, [1, 3, 5]], [[230, 0, 9.2], [10, 6, 4.5]], rtol=1e-5)
+    assert table.time.tolist() == [0, 600, 1200, 1800]
+    keys = 'order_column = "h"\nmagnitude = "{channel} h"\nmagnitudes = "percent"\nfundamental = "{channel} first"'
+    table = stored(tmp_path, ["h,U h,I h,U first,I first", "3,0,60,230,10", "5,4,45,230,10"], keys)
+    np.testing.assert_allclose(table.values[0][:, [1, 3, 5]], [[230, 0, 9.2], [10, 6, 4.5]])
+
+
+def test_without_angles_there_is_no_angle_power_or_attribution(campaign, tmp_path):
+    save(tmp_path / "a.csv", LOG)
+    text = plan_text(f'file = "a.csv"\n[tests.states.table]\n{PERCENT}')
+    plan = save(tmp_path / "plan.toml", [text.replace('"emission"', '"emission"\nstandards = ["ieee-519-2022"]')])
+    assert campaign("import", plan, "--out", tmp_path / "out").status == 0
+    findings = json.loads((tmp_path / "out/results.json").read_bytes())["tests"][0]["findings"]
+    found = {(finding["method"], finding.get("order")): finding for finding in findings}
+    fifth, summary = found["harmonic-subgroup", 5], found["emission-summary", None]
+    assert (fifth["voltage"]["p95"], fifth["current"]["p95"]) == pytest.approx((4, 4.5), rel=1e-4)
+    assert {fifth[quantity][key] for quantity in ("voltage", "current") for key in ("angle", "angle_ratio")} == {None}
+    assert (summary["reference_power"], summary["bins"], summary["start"]) == (None, [], "2021-10-21T16:00:00.000Z")
+    assert found["emission-series", None]["power"] == [None] * 4
+    assert "Prevailing angle" not in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    for procedure in ("passive", "load-impedance"):
+        outcome = campaign("import", save(plan, [text.replace("emission", procedure)]), "--out", tmp_path / procedure)
+        assert outcome.status == 2
+        assert "table without angles" in outcome.output

@@ -54,3 +54,16 @@ def test_what_is_cut_off_or_has_no_timing_is_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:-80])
     with pytest.raises(InputError, match=r"a\.tdms, byte 0: the file is cut off"):
         load(path, sample_rate=RATE)
+
+
+@pytest.mark.parametrize("key", ["wf_start_time", "wf_start_offset"])
+def test_channels_that_start_at_different_times_are_aligned(key, tmp_path):
+    def timing(lag):
+        start = np.datetime64("2021-06-25T12:00") + np.timedelta64(round(1e6 * lag), "us")
+        return {"wf_increment": 1 / RATE, key: start if key == "wf_start_time" else lag}
+
+    voltage = ("G", "U", VALUES[0, :600], timing(0.0))
+    path = written(tmp_path / "a.tdms", voltage, ("G", "I", VALUES[1, 20:620], timing(20 / RATE)))
+    np.testing.assert_allclose(load(path)[2], VALUES[:, 20:600])
+    with pytest.raises(InputError, match="2 s apart"):
+        load(written(path, voltage, ("G", "I", VALUES[1, :600], timing(2.0))))

@@ -147,3 +147,17 @@ def test_a_dead_voltage_channel_gives_no_verdict():
 
 def test_asymmetry_is_the_largest_departure_from_the_mean_admittance():
     assert assess(through(coil, matrix=np.diag([1.3, 1, 1])), THREE).asymmetry == pytest.approx(0.2 / 1.1, rel=1e-3)
+
+
+@pytest.mark.parametrize("noise", [0.16, 0.4])
+def test_in_noise_a_strong_source_is_found_and_a_linear_load_stays_undetermined(noise):
+    single, supply = LoadRows([0], [1], (0,)), {1: [230], 5: [-3], 7: [2j]}
+
+    def judged(currents):
+        made = excerpt(supply, currents, rate=6400)
+        made.samples[1] += noise * made.samples[1].std() * np.random.default_rng(3).normal(size=len(made.samples[1]))
+        return assess(made, single).judgement.linearity
+
+    assert judged({1: [0.21j + 0.3], 3: [0.25], 5: [0.15j], 9: [0.05]}) is Linearity.SOURCE
+    for load in (coil, capacitor):
+        assert judged({h: load(1j * h * OMEGA) * np.array(u) for h, u in supply.items()}) is Linearity.IDLE

@@ -221,7 +221,6 @@ DAMAGED = {
     "repeated row": (CLEAN[:300] + CLEAN[299:], "line 301: the time repeats"),
     "two recordings": (CLEAN + CLEAN, "line 643: the time runs back"),
     "rate change": (CLEAN[:301] + CLEAN[301::4], "line 303: the time step changes"),
-    "variable step": (["t,U", *(f"{t + 3 * t * t:.8f},1.5" for t in TIME)], "line .*(uneven|step changes)"),
     "NaN": (changed(200, "0.03093750,NaN,1.0"), "line 200: 'U' has no valid value"),
     "NaN in the first row": (changed(2, "0.0,1.0,nan"), "line 2: 'I' has no valid value"),
     "word in the first row": (changed(2, "0.0,error,1.0"), "line 2: 'U' has no valid value"),
