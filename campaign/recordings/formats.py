@@ -74,7 +74,7 @@ def _self_timed(path: Path, start: bytes, options: ReadOptions, stack: ExitStack
         return open_mdf(path, options, stack)
     if path.suffix.lower() in (".d7d", ".d7z", ".dxd", ".dxz"):
         return open_dewesoft(path, stack)
-    return sel.open_cev(path) if sel.MARK.match(start) else None
+    return sel.open_cev(path) if path.suffix.lower() == ".cev" or sel.MARK.match(start) else None
 
 
 def _by_plugin(path: Path, extension: str) -> Recording | None:

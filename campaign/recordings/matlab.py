@@ -1,6 +1,8 @@
 """MATLAB's .mat files: up to version 7 through scipy, and version 7.3, which is HDF5, through h5py."""
 
-import warnings
+import pickle
+import subprocess
+import sys
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -29,11 +31,20 @@ from campaign.recordings.variable_step import timed
 MAX_LOADED = 1 << 30
 """Bytes. scipy loads a file whole."""
 MAX_DEPTH = 8
+_VERSION_7_3 = (b"\0\2IM", b"\2\0MI")
+_LOAD = f"""
+import math, pickle, sys
+from scipy.io import loadmat, whosmat
+if sum(8 * math.prod(shape) for _, shape, _ in whosmat(sys.argv[1])) > {MAX_LOADED}:
+    sys.exit("its arrays exceed the limit of {MAX_LOADED >> 30} GB; save it with -v7.3")
+pickle.dump(loadmat(sys.argv[1], simplify_cells=True), sys.stdout.buffer)
+"""
+"""Runs in a process of its own, since some damaged files crash scipy."""
 _Variable = tuple[str, Any]
 
 
 def open_matlab(path: Path, sample_rate: float | None, options: ReadOptions, stack: ExitStack) -> Recording:
-    with readable(path, "MATLAB"), warnings.catch_warnings(action="ignore"):
+    with readable(path, "MATLAB"), np.errstate(all="ignore"):
         chosen = f"{options.sheet}." if options.sheet else ""
         variables = [(name, array) for name, array in _variables(path, stack) if f"{name}.".startswith(chosen)]
         rate = _stated_rate(variables)
@@ -67,15 +78,16 @@ def open_matlab(path: Path, sample_rate: float | None, options: ReadOptions, sta
 
 
 def _variables(path: Path, stack: ExitStack) -> Iterator[_Variable]:
-    import h5py
-    from scipy.io import loadmat, whosmat
+    file = stack.enter_context(path.open("rb"))
+    if file.read(128)[124:] in _VERSION_7_3:
+        import h5py
 
-    if h5py.is_hdf5(path):
-        return _from_hdf5(stack.enter_context(h5py.File(stack.enter_context(path.open("rb")), "r")))
+        return _from_hdf5(stack.enter_context(h5py.File(file, "r")))
     require_size(path, MAX_LOADED)
-    if sum(8 * np.prod(shape, dtype=float) for _, shape, _ in whosmat(str(path))) > MAX_LOADED:
-        raise InputError(f"{path}: its arrays exceed the limit of {MAX_LOADED >> 30} GB. Save it with -v7.3.")
-    return _flattened("", loadmat(str(path), simplify_cells=True), 0)
+    loading = subprocess.run([sys.executable, "-P", "-c", _LOAD, path], capture_output=True, check=False)
+    if loading.returncode:
+        raise ValueError(loading.stderr.decode(errors="replace").strip().rpartition("\n")[2] or "it crashes scipy")
+    return _flattened("", pickle.loads(loading.stdout), 0)
 
 
 def _from_hdf5(file: Any) -> Iterator[_Variable]:

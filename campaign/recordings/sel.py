@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from campaign.encodings import detect_encoding
 from campaign.errors import InputError
 from campaign.recordings.recording import Recording, require_size
 from campaign.recordings.series import Series, from_series
@@ -17,16 +18,21 @@ from campaign.recordings.units import split_unit
 
 MAX_BYTES = 64 << 20
 MARK = re.compile(rb'(?m)^[^"]{0,200}"FID",')
+_FILTERED = 4
+"""Samples a cycle of a filtered report. Two in a row are the parts of an rms phasor, so they lack a factor of √2."""
 _DIALECT = Dialect(",")
 _CAUTION = (
-    "Only a raw event report holds harmonics, and some relays scale its samples to rms values. Compare the "
+    "Only a raw event report holds harmonics, and some relays scale even its samples to rms values. Compare the "
     "fundamental with the relay's meter."
 )
 
 
 def open_cev(path: Path) -> Recording:
     require_size(path, MAX_BYTES)
-    lines = [line.strip(b"\x02\x03\x1a") for line in path.read_bytes().removeprefix(b"\xef\xbb\xbf").splitlines()]
+    data = path.read_bytes()
+    if (encoding := detect_encoding(data)) in ("utf-8-sig", "utf-16"):  # as a terminal program or an editor saved it
+        data = data.decode(encoding, "replace").encode("latin-1", "replace")
+    lines = [line.strip(b"\x02\x03\x1a") for line in data.splitlines()]
     rows = (_checked(line, number, path) for number, line in enumerate(lines, 1) if b'"' in line)
     keys: dict[str, str] = {}
     for names in rows:
@@ -49,6 +55,8 @@ def open_cev(path: Path) -> Recording:
         elif not 0 < ratio < 1e9:
             ratio = 1
             notes.append(f"'{name}' holds secondary values but states no ratio. Give the ratio as its 'scale'.")
+        if per_cycle == _FILTERED and name != "FREQ":
+            ratio *= np.sqrt(2)
         values = np.array([ratio * _DIALECT.number(row[column]) for row in samples])
         series.append(Series(name, "Hz" if name == "FREQ" else unit, values, frequency * per_cycle))
     recording = from_series(path, "SEL event report", series, notes)

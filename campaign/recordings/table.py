@@ -74,7 +74,8 @@ def read_table(
         header_line = options.header_line or _find_header(text, dialect, layouts[0], channels[0])
         rows = _rows(text, dialect, header_line)
         names = next(rows, (0, []))[1]
-        second = next(rows, (0, []))
+        if (second := next(rows, None)) is None:
+            raise text.error(header_line, "no rows follow the headings. Export the table again.")
         has_units = any(map(is_known_unit, second[1])) and not re.search(r"\d", "".join(second[1]))
         units = [(has_units and cell(second[1], c).strip("()[]")) or split_unit(n)[1] for c, n in enumerate(names)]
         columns = [
@@ -90,9 +91,10 @@ def read_table(
 
 
 def _stamp(row: list[str]) -> str:
-    """The date and the time of day among a row's first cells."""
-    day = next((text for text in row[:4] if stamp_parts(text)[0]), "")
-    clock = "" if stamp_parts(day)[1] else next((text for text in row[:4] if stamp_parts(text)[1]), "")
+    """The date and the time of day among a row's first or last cells."""
+    ends = row[:4] + row[-4:]
+    day = next((text for text in ends if stamp_parts(text)[0]), "")
+    clock = "" if stamp_parts(day)[1] else next((text for text in ends if stamp_parts(text)[1]), "")
     # Beside a date, 16:01 means hours and minutes.
     return re.sub(r"(?<![:\d+-])(\d\d?:\d\d)(?![:\d])", r"\1:00", f"{day} {clock}".strip()) if day else ""
 

@@ -12,6 +12,7 @@ from campaign.analysis.arrays import RealArray
 from campaign.errors import InputError
 from campaign.recordings.recording import Recording, Segment
 from campaign.recordings.timeline import Times, find_segments, resolution
+from campaign.wording import figure
 
 STEPS_PER_PERIOD = 16
 """With as many of the longest step in its period, a sinusoid is resampled to within 0.1 %."""
@@ -80,7 +81,7 @@ def _jitters(recording: Recording, times: Times, count: int) -> bool:
         by_time, by_row, places = by_time + np.sum(gain > 0, 1), by_row + np.sum(gain < 0, 1), places + uneven.sum()
         if places > _BLOCK:
             break
-    return bool(np.any(by_row > 2 * by_time) and not np.any(by_time > 2 * by_row + 2))
+    return bool(np.any(by_row > np.maximum(2 * by_time, places / 4)) and not np.any(by_time > 2 * by_row + 2))
 
 
 def _resampled(recording: Recording, times: Times, longest: float, rate: float | None) -> Recording:
@@ -118,7 +119,7 @@ def _resampled(recording: Recording, times: Times, longest: float, rate: float |
 
     resolved = round(min(1 / (STEPS_PER_PERIOD * longest), rate / 5))
     note = (
-        f"Its variable time step, of up to {1e6 * longest:.3g} µs, is resampled to {rate:g} S/s. Where the steps "
+        f"Its variable time step, of up to {figure(1e6 * longest)} µs, is resampled to {rate:g} S/s. Where the steps "
         f"follow the signal, that is within 0.1 % up to {resolved:,} Hz (order {resolved // 50} at 50 Hz, "
         f"{resolved // 60} at 60 Hz). Higher orders may read too low."
     )

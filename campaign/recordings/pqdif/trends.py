@@ -50,7 +50,7 @@ def read_trends(path: Path, channels: Sequence[str], nominal: float) -> Table:
         chosen = [names[find_name(channel, names, path)] for channel in channels]
         bases = [_base(name, logs, path) for name in chosen]
         times = sorted(set.intersection(*(set(logs[name].orders[max(logs[name].orders)]) for name in chosen)))
-        times = [time for time in times if all(base.get(time, 0) > 0 for base, _, _ in bases)]
+        times = [time for time in times if all(0 < base.get(time, 0) < LARGEST_VALUE for base, _, _ in bases)]
         if not 0 < len(times) <= MAX_READINGS:
             raise InputError(
                 f"{path}: these channels have a fundamental at {len(times):,} common times, and need from 1 to "

@@ -20,7 +20,7 @@ def pscad_headings(path: Path, columns: list[int]) -> dict[int, Heading] | None:
     with description.open("rb") as file:
         text = decode_text(file.read(MAX_DESCRIPTION), str(description))
     headings = {0: Heading("time", "s")}
-    for number, line in re.findall(r"(?m)^[ \t]*PGB\((\d{1,9})\)(.*)", text):
+    for number, line in re.findall(r"\bPGB\((\d{1,9})\)([^\r\n]*)", text):
         keys = dict(re.findall(r'\b(Desc|Units)="([^"]*)"', line))
         if 0 < (column := int(number) - _PER_FILE * (int(name[2]) - 1)) <= _PER_FILE:
             headings[column] = Heading(keys.get("Desc", ""), keys.get("Units", ""))

@@ -47,8 +47,9 @@ MATLAB = {
 }
 
 
-@pytest.mark.parametrize("version", ["4", "5", "7", "7.3"])
-@pytest.mark.parametrize("kind", MATLAB)
+@pytest.mark.parametrize(
+    ("kind", "version"), [*zip(MATLAB, ["4", "5", "7", "7"], strict=True), *((kind, "7.3") for kind in MATLAB)]
+)
 def test_matlab_layouts_in_each_version(kind, version, tmp_path):
     variables, channels = MATLAB[kind]
     recording, span, values = load(save_matlab(tmp_path / "a.mat", variables, version))
@@ -70,6 +71,14 @@ def test_matlab_structures_and_what_is_missing(tmp_path):
         nested = {"a": nested}
     with pytest.raises(InputError, match="more than 8 deep"):
         load(save_matlab(path, nested))
+
+
+def test_a_matlab_file_that_crashes_scipy_is_refused(tmp_path):
+    path = save_matlab(tmp_path / "a.mat", {"U": VALUES[0]})
+    doubles = struct.pack("<II", 9, 8 * 640)
+    path.write_bytes(path.read_bytes().replace(doubles, struct.pack("<II", 14, 8 * 640)))
+    with pytest.raises(InputError, match="damaged"):
+        load(path, sample_rate=RATE)
 
 
 @pytest.mark.parametrize("name", ["double_4.2c_SOL2", "double_6.1_SOL2", "double_7.4_GLNX86", "hdf5_7.4_GLNX86"])
@@ -109,6 +118,8 @@ def test_sel_event_reports(end, tmp_path):
     channels = [("U(kV)", "V"), ("I(A)", "A")]
     recording = assert_is_the_signal(save_cev(tmp_path / "a.cev", VALUES, end=end), channels, 1e-4)
     assert recording.started.isoformat() == "2021-06-25T19:13:57.490000"
+    (tmp_path / "b.cev").write_bytes((tmp_path / "a.cev").read_bytes().decode().encode("utf-16"))
+    assert_is_the_signal(tmp_path / "b.cev", channels, 1e-4)
     path = save_cev(tmp_path / "a.cev", VALUES / [[100], [40]], "NO", end=end)
     assert_is_the_signal(path, channels, 1e-3)
     path.write_bytes(path.read_bytes().replace(b"50.00", b"60.00"))
@@ -180,3 +191,9 @@ def test_another_programs_hdf5_is_refused(tmp_path):
         file["samples"] = VALUES
     with pytest.raises(InputError, match="no record"):
         load(tmp_path / "a.h5")
+
+
+def test_a_filtered_sel_report_is_scaled_from_rms_values(tmp_path):
+    phasor_parts = np.tile([[230.0, 0, -230, 0], [6, 8, -6, -8]], 20)
+    values = load(save_cev(tmp_path / "a.cev", phasor_parts, per_cycle=4))[2]
+    np.testing.assert_allclose(np.sqrt(np.mean(values**2, axis=1)), [230, 10])

@@ -96,7 +96,7 @@ def mutated(data, rng):
 def test_damaged_files_never_crash(name, tmp_path):
     path = WRITERS[name](tmp_path / name)
     original, rng, messages = path.read_bytes(), random.Random(name), []
-    for _ in range(ROUNDS):
+    for _ in range(ROUNDS // 10 if name == "a.mat" else ROUNDS):  # each starts a process
         path.write_bytes(mutated(original, rng))
         try:
             if name in TABLES:

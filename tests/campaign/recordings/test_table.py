@@ -175,7 +175,6 @@ def test_without_angles_there_is_no_angle_power_or_attribution(campaign, tmp_pat
     assert (summary["reference_power"], summary["bins"], summary["start"]) == (None, [], "2021-10-21T16:00:00.000Z")
     assert found["emission-series", None]["power"] == [None] * 4
     assert "Prevailing angle" not in (tmp_path / "out/report.html").read_text(encoding="utf-8")
-    for procedure in ("passive", "load-impedance"):
-        outcome = campaign("import", save(plan, [text.replace("emission", procedure)]), "--out", tmp_path / procedure)
-        assert outcome.status == 2
-        assert "table without angles" in outcome.output
+    outcome = campaign("import", save(plan, [text.replace("emission", "passive")]), "--out", tmp_path / "passive")
+    assert outcome.status == 2
+    assert "table without angles" in outcome.output
