@@ -58,7 +58,8 @@ def split_unit(heading: str) -> tuple[str, str]:
         return heading, ""
     if match := _SPICE.fullmatch(heading):
         quantity = "V" if match[1] in "vV" else "A"
-        if base_unit(match[2])[0] != quantity or not (match[2] == quantity or _PLAIN_UNIT.fullmatch(match[2])):
+        is_own_unit = base_unit(match[2])[0] == quantity and (match[2] == quantity or _PLAIN_UNIT.fullmatch(match[2]))
+        if not is_own_unit and match[2] not in ("mV", "mA", "kV", "kA"):
             return heading, quantity  # the brackets name a node or an element
     if match := _BRACKETS.fullmatch(heading):
         name, unit = match[1], match[2].strip()
@@ -67,6 +68,7 @@ def split_unit(heading: str) -> tuple[str, str]:
         name, unit = match[1], match[3]
         # In "U_A", "I_S" or "Channel A", the last letter is a phase or a channel.
         is_label = match[2].strip() in ("", "_") and not _PLAIN_UNIT.fullmatch(unit) and not _is_time(name, unit)
+        is_label |= base_unit(unit)[0] == "s" and bool(guess_unit(name))  # "U_sec" is a secondary voltage
     else:
         return heading, ""
     return (heading, "") if is_label or (_STATISTIC.fullmatch(unit) and not _is_time(name, unit)) else (name, unit)

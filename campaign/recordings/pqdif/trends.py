@@ -89,11 +89,14 @@ def _base(name: str, logs: dict[str, _Log], path: Path) -> tuple[dict[int, float
     """A spectrum's fundamental by time, and its unit. Failing that its total rms value, which the last item tells."""
     own = logs[name]
     alike = [log for log in logs.values() if log.place == own.place and not log.is_spectrum]
-    for order in (1, 0) if own.unit in ("V", "A", "%", "pu") else ():
+    unit = "V" if own.place[0] == "U" else "A"
+    for order in (1, 0) if own.unit in (unit, "%", "pu") else ():
         for log in (own, *alike):
-            if order in log.orders and log.unit in ("V", "A"):
+            if order in log.orders and log.unit == unit:
                 return log.orders[order], log.unit, not order
-    raise InputError(f"{path}: '{name}' has no unit, or no fundamental in V or A beside it. Export the rms trends too.")
+    raise InputError(
+        f"{path}: '{name}' has no fitting unit, or no fundamental in {unit} beside it. Export the rms trends too."
+    )
 
 
 def _rms(log: _Log, times: list[int], base: RealArray, is_total: bool) -> RealArray:

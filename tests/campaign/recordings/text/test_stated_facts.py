@@ -11,7 +11,7 @@ from tests.support.recordings import RATE, json_in, load, rows, save, signal
 
 TIME, VALUES = signal()
 HEADINGS = {
-    **dict.fromkeys(["CH1 Min", "U (min)", "U h", "U_MV", "U_uv", "I_ma", "U (A)", "V(b)-V(a)"], ""),
+    **dict.fromkeys(["CH1 Min", "U (min)", "U h", "U_sec", "U_MV", "U_uv", "I_ma", "U (A)", "V(b)-V(a)"], ""),
     **dict.fromkeys(["v(a)", "V(A)", "v(mv)", "V(s)", "V(a,b)", "V(V)"], "V"),
     **dict.fromkeys(["i(v)", "I(V1)", "Ix(u1:a)", "i(ma)", "I(A)"], "A"),
     **{"V(pu)": "pu", "P [kHz]": "kHz", "Delay (ms)": "ms"},
@@ -26,7 +26,8 @@ def test_no_label_is_taken_for_a_scale(heading, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("heading", "unit"), [("V(kV)", "kV"), ("I(mA)", "mA"), ("u_kv", "kv"), ("U_mV", "mV"), ("Time (min)", "min")]
+    ("heading", "unit"),
+    [("V(kV)", "kV"), ("I(mA)", "mA"), ("I(mV)", "mV"), ("u_kv", "kv"), ("U_mV", "mV"), ("Time (min)", "min")],
 )
 def test_a_plain_unit_still_counts(heading, unit):
     assert split_unit(heading)[1] == unit
