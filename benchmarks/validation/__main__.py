@@ -8,7 +8,16 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-TOPICS = ("networks", "calculation_examples", "voltage_indices", "projection", "load_impedance", "passive", "injection")
+TOPICS = (
+    "sites",
+    "networks",
+    "calculation_examples",
+    "voltage_indices",
+    "projection",
+    "load_impedance",
+    "passive",
+    "injection",
+)
 PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
 INTRODUCTION = """# Validation
 

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.validation.baselines import published_fluctuation, published_regression
-from benchmarks.validation.passive_population import ORDERS, SCENARIOS, WINDOWS, Case, random_case
+from benchmarks.validation.passive_population import BOTH, ORDERS, SCENARIOS, WINDOWS, Case, random_case
 from campaign.analysis.attribution.thevenin import Port
 from campaign.findings import Finding, Quantity
-from procedures.passive.phase import FLUCTUATION, KNOWN, POWER_DIRECTION, REGRESSION
+from procedures.passive.phase import FLUCTUATION, KNOWN, POWER_DIRECTION, REGRESSION, SEPARATION
 
 SEEDS = range(10_000, 10_200)
 """Others than those that the thresholds were chosen on."""
+TEN_MINUTES = 3000
 PUBLISHED_FLUCTUATION, PUBLISHED_REGRESSION = "published fluctuation", "published regression"
 
 
@@ -76,7 +77,7 @@ def _percent(part: int, whole: int, digits: int = 0) -> str:
 def _row(name: str, found: dict[str, Tally]) -> str:
     ours = (
         f"{_percent(t.answered, t.cases)} / {t.wrong} of {t.verdicts} / {_percent(t.covered, t.intervals)}"
-        for t in (found[method] for method in (FLUCTUATION, REGRESSION, KNOWN))
+        for t in (found[method] for method in (FLUCTUATION, REGRESSION, SEPARATION, KNOWN))
     )
     others = (
         _percent(found[m].wrong, found[m].verdicts)
@@ -91,19 +92,25 @@ def section() -> str:
         method: Tally(*np.sum([list(vars(found[method]).values()) for found in by_scenario.values()], axis=0))
         for method in by_scenario[SCENARIOS[0]]
     }
-    rows = "\n".join(_row(name, found) for name, found in (by_scenario | {"**All**": total}).items())
+    rows = "\n".join(
+        _row(name, found)
+        for name, found in (
+            by_scenario | {"**All**": total, f"{BOTH}, for ten minutes": tallies(BOTH, SEEDS, TEN_MINUTES)}
+        ).items()
+    )
+    methods = " | ".join(f"`{method}`" for method in (FLUCTUATION, REGRESSION, SEPARATION, KNOWN))
     return f"""## Passive methods
 
 Bulycheva and Yanchenko, "Real-Time Harmonic Identification Under Varying Grid Conditions", §5, describe the
 fluctuation and regression methods but give no rate of wrong verdicts. These rates are from {len(SEEDS)} seeded random
 networks per row, each with {WINDOWS} windows and the orders 5, 7, 11 and 13.
 
-Each of the first three columns gives: the cases with a verdict on who causes the harmonic voltage, in percent / the
+Each of the first four columns gives: the cases with a verdict on who causes the harmonic voltage, in percent / the
 wrong verdicts among all given, on both questions / the 95 % intervals of ratios and impedances that hold the truth, in
 percent. The last three give the wrong verdicts in percent for the forms without checks, and for power direction.
 
-| Who fluctuates | `{FLUCTUATION}` | `{REGRESSION}` | `{KNOWN}` | Published fluctuation | Published regression | Power |
-|---|---|---|---|---|---|---|
+| Who fluctuates | {methods} | Published fluctuation | Published regression | Power |
+|---|---|---|---|---|---|---|---|
 {rows}
 
 - **Population.** Short-circuit ratio 20 to 200, X/R 2 to 15, customer reactance 0.12 to 0.5 per unit, background 0.2
@@ -111,8 +118,8 @@ percent. The last three give the wrong verdicts in percent for the forms without
   by 3 to 25 % with a correlation time of 0.2 to 10 s, and the quiet one by 0.2 to 10 % of that. In half of the networks
   the load's power moves with its harmonics, and half state their short-circuit power to ±20 %. The given impedances are
   off by up to the 10 % that they state. Phasors are solved in closed form, with ideal transducers.
-- **Few verdicts** in most rows are the checks at work: one side alone must fluctuate. `regression` never uses Zc, so it
-  is silent when only the utility does.
+- **Few verdicts** in most rows are the checks at work: but for `{SEPARATION}`, one side alone must
+  fluctuate. `regression` never uses Zc, so it is silent when only the utility does.
 - **The intervals are cautious.** They allow for partly correlated sources and for any unknown impedance with
   |Zc| ≥ 2·|Zu|, so they hold the truth more often than 95 % where the assumptions are true.
 - **Hidden capacitor.** It has 10 to 80 % of the customer's rating and does not show at the fundamental. While only the

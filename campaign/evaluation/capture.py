@@ -175,10 +175,7 @@ class Capture:
 
     def _steps(self, stored: RealArray) -> RealArray:
         """A derived row shows no steps, but carries its channels' errors."""
-        steps, count = stored * np.abs(self.calibration.factors), len(self._columns)
-        for row, derived in enumerate(self._plan.wiring.derived, count):
-            steps[:, row] = np.linalg.norm(steps[:, :count] * derived.weights, axis=1)
-        return np.asarray(steps)
+        return self._plan.wiring.of_all_rows((stored * np.abs(self.calibration.factors))[:, : len(self._columns)])
 
     @cached_property
     def _columns(self) -> tuple[int, ...]:

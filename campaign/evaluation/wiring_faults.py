@@ -13,6 +13,7 @@ from campaign.wording import listing, with_prefix
 VOLTAGE_TOLERANCE = 0.2
 SAME_ANGLE = math.radians(20)
 SAME_SIZE = 1.3
+UNEVEN = 1.6
 KIRCHHOFF = 0.2
 """Of the largest current."""
 IDLE = 0.02
@@ -79,7 +80,10 @@ def _lags(fundamentals: ComplexArray, wiring: Wiring) -> list[float]:
 
 def _angle_faults(fundamentals: ComplexArray, plan: Plan) -> list[str]:
     lags, apart = _lags(fundamentals, plan.wiring), 360 / plan.phase_count
-    if np.isnan(lags).any() or any(all(_near(lag, sense * apart) for lag in lags) for sense in (1, -1)):
+    sizes = np.abs(fundamentals[[plan.wiring.voltage(phase) for phase in plan.wiring.phases]])
+    turning = any(all(_near(lag, sense * apart) for lag in lags) for sense in (1, -1))
+    # A wrong angle between line-to-line voltages also shows in the sizes of the phases.
+    if np.isnan(lags).any() or (turning and sizes.min() > sizes.max() / UNEVEN):
         return []
     remedy = "One may be reversed, or connected to the wrong phase."
     if len(lags) == 1 and _near(lags[0], 180):

@@ -8,6 +8,7 @@ import numpy as np
 from campaign.analysis.arrays import RealArray
 from campaign.analysis.emission.aggregation import Intervals, weekly_percentile
 from campaign.evaluation.measurement import Measurement
+from campaign.evaluation.wiring_faults import contradictions
 from campaign.plan.model import Plan
 from procedures.emission.attribution import Attribution, find_attribution
 from procedures.emission.judging import Judge, Judgement
@@ -15,7 +16,7 @@ from procedures.emission.limits.own import OwnLimits
 from procedures.emission.limits.standards import Connection, standard_tables
 from procedures.emission.observation import Observation, observe
 from procedures.emission.power_bins import Bins, Tables, tabulate
-from procedures.emission.readings import Rows, active_power, levels
+from procedures.emission.readings import Rows, active_power, false_harmonics, levels
 
 IMPLAUSIBLE_OVERLOAD = 1.5
 LEAST_GENERATION = 0.05
@@ -64,13 +65,16 @@ class Assessment:
     judgements: tuple[Judgement, ...] = ()
     spectrum: RealArray | None = None
     """The worst week's 95th percentile of the `levels`."""
+    miswired: bool = False
+    """Whether limits were left unjudged because the wiring contradicts the plan."""
 
 
 def assess(measurement: Measurement, request: Request) -> Assessment:
-    plan, rows = measurement.plan, Rows.of(measurement.plan)
+    plan = measurement.plan
     has_angles = all(capture.has_angles for capture in measurement.captures)
     attribution = find_attribution(measurement) if has_angles and (request.standards or request.own_limits) else None
     impedances = attribution.impedances if attribution else None
+    rows = Rows.of(plan, attributed=attribution is not None)
     observation = observe(measurement.captures, rows, impedances, request.excerpt)
     if (basis := observation.basis) is None:
         return Assessment(rows, observation, attribution, Reference(), ())
@@ -80,6 +84,7 @@ def assess(measurement: Measurement, request: Request) -> Assessment:
     bins = Bins.of(reference.power_of(valid, rows), reference.power, request.min_bin_count)
     tables = tabulate(valid, rows, bins, reference.current)
     accuracies = [plan.wiring.accuracy(row) for row in rows.wiring_rows]
+    noise = tables.noise if tables.noise.any() else _noise_of_single_lines(measurement, rows)
     judge = Judge(
         observation=observation,
         basis=basis,
@@ -87,7 +92,7 @@ def assess(measurement: Measurement, request: Request) -> Assessment:
         end=valid.end,
         rows=rows,
         gain_errors=[accuracy.gain / 100 for accuracy in accuracies],
-        noise=tables.noise if tables.noise.any() else _noise_of_single_lines(measurement, rows),
+        noise=np.fmax(noise, false_harmonics(valid, rows)),
         orders=measurement.test.orders,
         demand_current=reference.current,
         demand_is_measured=reference.current_is_measured,
@@ -95,10 +100,11 @@ def assess(measurement: Measurement, request: Request) -> Assessment:
     connection = _connection(plan, reference)
     limits = [table for name in dict.fromkeys(request.standards) for table in standard_tables(name, connection)]
     limits += [own.table() for own in request.own_limits]
-    judgements = tuple(judge.judge(table) for table in limits if table.quantity in rows.quantities)
+    miswired = bool(limits and has_angles and contradictions(valid.mean("fundamentals").mean(axis=0), plan))
+    judgements = tuple(judge.judge(table) for table in limits if table.quantity in rows.quantities and not miswired)
     orders = measurement.orders(tables.highest_order)
     spectrum = weekly_percentile(judge.levels, valid.end, 95)
-    return Assessment(rows, observation, attribution, reference, orders, tables, judgements, spectrum)
+    return Assessment(rows, observation, attribution, reference, orders, tables, judgements, spectrum, miswired)
 
 
 def _noise_of_single_lines(measurement: Measurement, rows: Rows) -> RealArray:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from campaign.analysis.arrays import RealArray
+from campaign.analysis.attribution.modes import has_zero_sequence
 from campaign.analysis.emission.aggregation import Intervals
 from campaign.analysis.emission.quantities import (
     Impedances,
@@ -18,6 +19,7 @@ from campaign.analysis.emission.quantities import (
     total_distortion,
 )
 from campaign.analysis.spectrum.grouping import BAND_CENTRES, Groups
+from campaign.analysis.spectrum.quality import STEP_HARMONIC
 from campaign.evaluation.windows import Windows
 from campaign.plan.model import Plan
 from campaign.plan.tests import MAX_ORDER
@@ -36,12 +38,14 @@ class Rows:
     wiring_rows: tuple[int, ...]
     phases: dict[Measurand, tuple[str, ...]]
     phase_count: int
+    attributed: bool = False
+    """Whether the customer's own contribution is wanted."""
 
     @classmethod
-    def of(cls, plan: Plan) -> Self:
+    def of(cls, plan: Plan, *, attributed: bool = False) -> Self:
         wiring = plan.wiring
         rows = (*map(wiring.voltage, wiring.phases), *map(wiring.current, wiring.metered()))
-        return cls(rows, {"voltage": wiring.phases, "current": wiring.metered()}, plan.phase_count)
+        return cls(rows, {"voltage": wiring.phases, "current": wiring.metered()}, plan.phase_count, attributed)
 
     @property
     def quantities(self) -> tuple[Measurand, ...]:
@@ -81,6 +85,13 @@ def read_windows(windows: Windows, rows: Rows, end: RealArray) -> Intervals:
         "product": product,
         "fundamentals": windows.values[:, :, 1].copy(),
     }
+    sums["steps"] = np.zeros(values.shape[:2]) if windows.step is None else windows.step[:, rows.wiring_rows]
+    if rows.attributed:
+        voltages, currents = values[:, rows.voltages("current")], values[:, rows.span("current")]
+        if "current" in rows.three_phase and not has_zero_sequence(currents[..., 1:].mean(axis=0)):
+            # On three wires the plant's sources cannot raise the zero sequence, and it drives no current.
+            voltages = voltages - voltages.mean(axis=1, keepdims=True)
+        sums |= {"driving": squared(voltages), "driving product": voltages * currents.conj()}
     for name in GROUPINGS:
         grouped = take(getattr(windows.groups, name), len(BAND_CENTRES) if name == "bands" else MAX_ORDER + 1)
         sums[name] = np.square(grouped, out=grouped)
@@ -125,10 +136,16 @@ def _own_layers(intervals: Intervals, rows: Rows, impedances: Impedances) -> lis
     """The customer's contribution and its bounds. What has no phasor or no impedance counts only in the upper."""
     lines, subgroups = intervals.mean("lines"), intervals.mean("subgroups")
     places: tuple[list[int] | slice, ...] = (rows.voltages("current"), rows.span("current"))
-    parts = customer_contributions(lines[:, places[0]], lines[:, places[1]], intervals.mean("product"), impedances)
+    driving, product = intervals.mean("driving"), intervals.mean("driving product")
+    parts = customer_contributions(driving, lines[:, places[1]], product, impedances)
     own, error = np.full_like(lines, np.nan), np.full_like(lines, np.nan)
     for place, part in zip(places, parts, strict=True):
         own[:, place], error[:, place] = part.value, part.error
     side_lines = np.maximum(subgroups - lines, 0)
     most = np.sqrt(np.where(np.isnan(own), subgroups, np.square(own + error) + side_lines))
     return [own, np.fmax(own - error, 0), most]
+
+
+def false_harmonics(intervals: Intervals, rows: Rows) -> RealArray:
+    """By row, in the units of `in_units`: what a converter's steps can add to any order."""
+    return np.asarray(in_units(STEP_HARMONIC * intervals.mean("steps")[..., None], intervals, rows).max(axis=(0, 2)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from campaign.analysis.emission.aggregation import Intervals
 from campaign.analysis.spectrum.grouping import BAND_CENTRES
-from campaign.evaluation.wiring_faults import clamp_fault, wiring_warnings
+from campaign.evaluation.wiring_faults import MISWIRED, clamp_fault, wiring_warnings
 from campaign.plan.model import Plan
 from campaign.plan.tests import MAX_ORDER
 from campaign.wording import counted, duration_text, figure, listing, orders_text, with_prefix
@@ -45,7 +45,9 @@ def answer(assessment: Assessment) -> Iterator[str]:
         values = counted(basis.valid, f"valid {basis.name} value")
         yield f"{span}, the 95th percentile of {values} on the worst phase is {listing(levels)}."
     yield from map(_verdict, by_standard(assessment.judgements))
-    if not assessment.judgements:
+    if assessment.miswired:
+        yield f"No limit is judged, because {MISWIRED}."
+    elif not assessment.judgements:
         yield "The plan names no limits, so there is no verdict."
 
 

@@ -18,6 +18,7 @@ class Pick:
     time: float
     frequency: float
     fundamentals: ComplexArray
+    steps: RealArray | None
 
 
 def picked_windows(capture: Capture) -> list[Pick]:
@@ -27,7 +28,10 @@ def picked_windows(capture: Capture) -> list[Pick]:
         windows = block.usable()
         parts, rows = np.unique((windows.time * MOST_WINDOWS // capture.duration).astype(int), return_index=True)
         for part, row in zip(parts, rows, strict=True):
-            pick = Pick(float(windows.time[row]), float(windows.frequency[row]), windows.values[row, :, 1].copy())
+            steps = None if windows.step is None else windows.step[row].copy()
+            pick = Pick(
+                float(windows.time[row]), float(windows.frequency[row]), windows.values[row, :, 1].copy(), steps
+            )
             picks.setdefault(part, pick)
     return list(picks.values())
 
@@ -50,7 +54,7 @@ def load_excerpts(capture: Capture) -> list[tuple[Pick, Excerpt]]:
     )
     rate, correction = capture.header.sample_rate, capture.calibration.correction
     excerpts = (
-        (pick, Excerpt(np.hstack(found) * into_load, rate, pick.frequency, correction))
+        (pick, Excerpt(np.hstack(found) * into_load, rate, pick.frequency, correction, pick.steps))
         for pick, found in zip(picks, pieces, strict=True)
     )
     return [(pick, excerpt) for pick, excerpt in excerpts if excerpt.is_long_enough]

@@ -10,11 +10,14 @@ from typing import Self
 import numpy as np
 
 from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
+from campaign.analysis.attribution.thevenin import Port
 
 MIRRORED = 0.4
 """Over the order: the share of a voltage that a loop of 20 Hz bandwidth returns."""
-LARGEST_TURN = 0.3
+LARGEST_TURN = 0.2
 """Radians. Beyond it, a shift of the zero crossings no longer acts in proportion."""
+DEAD_TIME = 0.05
+"""Of the fundamental voltage, over the order: the largest source that dead time makes. The rest has other causes."""
 PLAIN, CONTROLLED = 0.05, 0.2
 """How far Zc lies from R + jhX: up to the first nothing is induced, and from the second all of it."""
 
@@ -26,11 +29,12 @@ class Coupling:
     current: float
     """At the fundamental."""
     source: RealArray
+    """The part of Vc that may be dead time's."""
     telling: BoolArray
 
     @classmethod
     def of(
-        cls, tried: ComplexArray, errors: RealArray, source: ComplexArray, current: float, telling: BoolArray
+        cls, tried: ComplexArray, errors: RealArray, source: ComplexArray, fundamental: Port, telling: BoolArray
     ) -> Self:
         """`tried` holds Zc in each frame that the plant may follow, and `errors` its relative rms errors."""
         values, orders = tried[:, None, telling], np.nonzero(telling)[1]
@@ -38,14 +42,18 @@ class Coupling:
         resistance, reactance = (np.maximum(part, 0).swapaxes(1, 2) for part in (values.real, values.imag / orders))
         misfits = np.maximum(abs(1 - (resistance + 1j * reactance * orders) / values) - errors[telling], 0)
         misfit = np.median(misfits, axis=2).min() if len(orders) > 1 else 0
-        return cls(float(np.interp(misfit, (PLAIN, CONTROLLED), (0, 1))), current, abs(source), telling)
+        most = DEAD_TIME * abs(fundamental.voltage) / np.maximum(np.arange(source.shape[-1]), 1)
+        strength = float(np.interp(misfit, (PLAIN, CONTROLLED), (0, 1)))
+        return cls(strength, float(abs(fundamental.current)), np.minimum(abs(source), most), telling)
 
     def induced(self, voltage: ComplexArray, current: ComplexArray) -> RealArray:
         """The rms volts of Vc that this voltage and current at the PCC may bring about."""
         orders = np.maximum(np.arange(voltage.shape[-1]), 1)
         voltages, currents = (np.where(self.telling, abs(x), 0).max(axis=-2, keepdims=True) for x in (voltage, current))
         beside = np.pad(voltages, [(0, 0)] * (voltages.ndim - 1) + [(2, 2)])
-        mirrored = MIRRORED / orders * np.maximum(beside[..., :-4], beside[..., 4:]) * self.telling
+        # A negative-sequence order, such as 5, pairs with the positive one two above it.
+        mirror = np.choose(orders % 3, [0, beside[..., :-4], beside[..., 4:]])
+        mirrored = MIRRORED / orders * mirror * self.telling
         others = np.sqrt(np.maximum(np.sum(currents**2, axis=-1, keepdims=True) - currents**2, 0))
         shifted = np.minimum(orders * np.sqrt(2) * others / self.current, LARGEST_TURN) * self.source
         return np.asarray(np.nan_to_num(self.strength * np.hypot(mirrored, shifted)) * (orders > 1))

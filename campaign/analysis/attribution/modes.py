@@ -17,8 +17,9 @@ LITTLE = 0.05
 HARMLESS = 0.001
 """Of the fundamental: harmonics below it may be noise."""
 SYMMETRICAL = 0.15
-ONE_AXIS = 0.5
-"""Both of the fundamental current: the most, and the least, in the other sequences."""
+"""Of the fundamental's positive sequence: the most current in the others."""
+ONE_AXIS = 1 / 3
+"""The most current across the main direction, over that along it."""
 
 _TURN = np.exp(2j * np.pi / 3)
 
@@ -60,14 +61,14 @@ def coupled_modes(voltages: ComplexArray, currents: ComplexArray) -> Modes | Non
     None for unlike loads from each phase to a neutral, which are better solved phase by phase.
     """
     modes, currents = sequences(voltages), np.nan_to_num(currents[:, 1:])
-    sizes = abs(modes.from_phases @ currents)
-    positive, negative, zero = sizes[:, 0]
     if has_zero_sequence(currents):
+        positive, negative, zero = abs(modes.from_phases @ currents[:, 0])
         return modes if max(negative, zero) < SYMMETRICAL * positive else None
-    if min(positive, negative) <= ONE_AXIS * max(positive, negative) or positive < sizes.max() / 2:
+    flowing = currents - currents.mean(axis=0)
+    axes, sizes, _ = np.linalg.svd(np.hstack([flowing.real, flowing.imag]), full_matrices=False)
+    if not sizes[1] < ONE_AXIS * sizes[0]:
         return modes
-    flowing = currents[:, 0] - currents[:, 0].mean()
-    along = np.linalg.svd(np.column_stack([flowing.real, flowing.imag]))[0][:, 0]
+    along = axes[:, 0]
     across = np.cross(along, np.ones(3) / np.sqrt(3))
     return Modes(np.column_stack([np.sqrt(1.5) * along, np.sqrt(1.5) * across, np.ones(3)]).astype(complex))
 

@@ -38,6 +38,8 @@ class Excerpt:
     sample_rate: float
     frequency: float
     correction: Correction
+    steps: RealArray | None = None
+    """The converter's, by channel."""
 
     @property
     def passband(self) -> float:
@@ -104,7 +106,8 @@ def assess(excerpt: Excerpt, rows: LoadRows, accuracy: float = 0.0) -> Assessmen
     """`accuracy` is the relative vector error that the transducers may add to I/V."""
     parameters = load_parameters(excerpt, rows)
     indices = {method: found.nonlinearity_index(excerpt.frequency) for method, found in parameters.items()}
-    lines = load_lines(excerpt.spectrum, rows.voltages, rows.currents, rows.metered)
+    steps = np.zeros(len(excerpt.samples)) if excerpt.steps is None else excerpt.steps
+    lines = load_lines(excerpt.spectrum, rows.voltages, rows.currents, rows.metered, steps)
     return Assessment(
         parameters,
         indices,

@@ -6,6 +6,7 @@ import numpy as np
 
 from campaign.analysis.arrays import ComplexArray, RealArray
 from campaign.analysis.loads.band_limit import Correction
+from campaign.analysis.spectrum.quality import STEP_HARMONIC
 
 PROMINENCE = 4.0
 """A line counts from this multiple of the noise."""
@@ -76,11 +77,17 @@ def spectrum(samples: RealArray, sample_rate: float, frequency: float, top: floa
     )
 
 
-def load_lines(found: Spectrum, voltages: list[int], currents: list[int], metered: tuple[int, ...]) -> LoadLines:
-    """One load's part of a spectrum, given its rows."""
+def load_lines(
+    found: Spectrum, voltages: list[int], currents: list[int], metered: tuple[int, ...], steps: RealArray
+) -> LoadLines:
+    """One load's part of a spectrum, given its rows. `steps` are the converter's, by row."""
     voltage, current = (np.linalg.norm(found.lines[rows], axis=0) for rows in (voltages, currents))
     # The lower quartile, since in a very short record most lines are harmonics.
-    voltage_noise, noise = (1.5 * float(np.quantile(sizes, 0.25)) for sizes in (voltage, current))
+    # The false harmonics of a converter's steps stand above it, and must not count as lines.
+    voltage_noise, noise = (
+        max(1.5 * float(np.quantile(sizes, 0.25)), STEP_HARMONIC / 2 * float(np.linalg.norm(steps[rows])))
+        for sizes, rows in ((voltage, voltages), (current, currents))
+    )
     fundamental = max(float(np.linalg.norm(found.fundamental[currents])), np.finfo(float).eps)
     # A line of the voltage matters too: a circuit that would draw a current there is refuted by its absence.
     weight = np.maximum(
