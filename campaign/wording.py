@@ -1,10 +1,17 @@
 """Small pieces of English that messages and the report share."""
 
+import re
 from collections.abc import Iterable
 from itertools import groupby
 
 DRIVES_CURRENT = "Drives the harmonic current"
 CAUSES_VOLTAGE = "Causes the harmonic voltage"
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """Without the characters that would command a terminal, or turn a line's direction."""
+    return _CONTROLS.sub("\ufffd", text)
 
 
 def listing(items: Iterable[object]) -> str:

@@ -1,6 +1,5 @@
 """Importing and replaying, for Python and for the commands."""
 
-import shutil
 from collections.abc import Callable
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from campaign.recordings.importing import store_recordings
 from campaign.report.contents import Contents
 from campaign.report.publishing import publish
 from campaign.store.catalogue import Catalogue
-from campaign.store.folder import CACHE, PLAN, Folder, require_unused
+from campaign.store.folder import CACHE, PLAN, Folder, removed_on_failure, require_unused
 from campaign.wording import duration_text
 
 Progress = Callable[[str], None]
@@ -35,18 +34,11 @@ def replay(folder: AnyPath, out: AnyPath | None = None, *, workers: int | None =
 
 
 def store_import(plan: Plan, out: Path, progress: Progress) -> None:
-    existed = out.exists()
     with exclusively([str(out.resolve())]):
-        folder = Folder.create(out, plan.text, "import")
-        folder.simulated = plan.simulated_recordings
-        try:
+        with removed_on_failure(out):
+            folder = Folder.create(out, plan.text, "import")
+            folder.simulated = plan.simulated_recordings
             store_recordings(plan, folder, progress)
-        except BaseException:
-            # It holds only copies, and would stand in the way of the next try.
-            shutil.rmtree(out, ignore_errors=True)
-            if existed:
-                out.mkdir(exist_ok=True)
-            raise
         folder.journal.add("closed", outcome="done", reason="")
 
 

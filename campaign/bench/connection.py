@@ -1,60 +1,74 @@
-"""Takes hold of a bench: signals, locks and links. Nothing here moves a contact."""
+"""Takes hold of a bench: signals, locks and links."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
+from typing import TypeVar
 
 from campaign.bench.hardware import Hardware
 from campaign.bench.instruments import Instruments
-from campaign.bench.locks import exclusively
+from campaign.bench.locks import Claim, exclusively
 from campaign.bench.operator import KeyboardOperator
 from campaign.bench.signals import StopRequest, stop_requests
 from campaign.bench.status import Terminal
-from campaign.bench.stream import inputs_of, requested_rate
-from campaign.bench.switchboard import Switchboard
+from campaign.bench.stream import Stream
+from campaign.bench.supervisor import Supervisor
 from campaign.errors import CampaignError, NotSafeError
-from campaign.plan.model import Plan
-from drivers.protocols import DriverError, Instrument
+from campaign.plan.model import BenchPlan, Plan
+from drivers.protocols import DriverError
+
+T = TypeVar("T")
+DISCONNECT_SECONDS = 15.0
+TRIAL_BLOCKS = 50
 
 
 @dataclass
 class Connection:
     instruments: Instruments
-    switchboard: Switchboard
+    supervisor: Supervisor
     operator: KeyboardOperator
     stop: StopRequest
     identities: dict[str, str] = field(default_factory=dict)
     failures: list[str] = field(default_factory=list)
 
+    def begin_connecting(self) -> list[Future[None]]:
+        """All that the safe state needs, side by side: a missing instrument does not keep us from the others."""
+        workers = self.supervisor.workers
+        return [workers[name].submit(partial(self._connect, name)) for name in workers if name != "digitizer"]
+
     def connect_switching(self) -> None:
-        """All that the safe state needs. One missing instrument does not keep us from the others."""
-        for name, switch in self.instruments.switches.items():
-            self._connect(f"switches.{name}", switch)
-        if self.instruments.generator:
-            self._connect("generator", self.instruments.generator)
-        if not self.failures:
-            self.switchboard.survey()
+        """And read the contacts. Ctrl-C does not cut it short, since it must not pass over a switched bench."""
+        workers, board = self.supervisor.workers, self.supervisor.board
+        jobs = self.begin_connecting()
+        jobs += [workers[f"switches.{name}"].submit(partial(board.survey, name)) for name in board.plan.switches]
+        wait(jobs)
+        for job in jobs:
+            job.result()
 
     def connect_digitizer(self) -> None:
-        self._connect("digitizer", self.instruments.digitizer)
+        self.with_digitizer(partial(self._connect, "digitizer"))
+
+    def with_digitizer(self, job: Callable[[], T]) -> T:
+        return self.stop.result_of(self.supervisor.workers["digitizer"].submit(job))
 
     def try_inputs(self, plan: Plan) -> None:
-        """A missing module or an impossible range should show before anything is switched."""
-        if "digitizer" in self.identities:
+        """A missing module, a dead input or a value beyond a limit should show before anything is switched."""
+        if "digitizer" in self.identities and not self.instruments.simulated:
             try:
-                self.instruments.digitizer.start(inputs_of(plan), requested_rate(plan))
-                self.instruments.digitizer.stop()
+                self.with_digitizer(partial(self._take_reading, plan))
             except DriverError as error:
                 self.failures.append(f"digitizer: {error}")
 
     def show(self, terminal: Terminal) -> None:
         if self.instruments.simulated:
             terminal.say("The bench is SIMULATED.")
-        for name, identity in self.identities.items() if not self.instruments.simulated else ():
+        for name, identity in sorted(self.identities.items()) if not self.instruments.simulated else ():
             terminal.say(f"{name}: {identity}")
-        terminal.status.positions = positions = self.switchboard.positions()
+        terminal.status.positions = positions = self.supervisor.board.positions()
         if positions:
-            terminal.say(f"The bench now: {'; '.join(f'{name}: {position}' for name, position in positions.items())}.")
+            terminal.say(f"The bench now: {_listed(positions)}.")
 
     def require_all(self) -> None:
         if self.failures:
@@ -62,10 +76,7 @@ class Connection:
 
     def require_safe(self, cause: BaseException | None = None) -> None:
         """Go to the safe state, and raise the one error that outranks all others if it is not confirmed."""
-        waiting, self.operator.while_waiting = self.operator.while_waiting, self.switchboard.keep_alive_if_possible
-        problems = self.switchboard.make_safe()
-        self.operator.while_waiting = waiting
-        if problems:
+        if problems := self.supervisor.make_safe():
             before = [f"The run had stopped for this reason: {cause}"] if cause else []
             advice = (
                 "Keep clear of the equipment. Make it safe by hand, or mend the fault and run 'campaign safe PLAN'."
@@ -73,32 +84,56 @@ class Connection:
             lines = ["THE BENCH IS NOT CONFIRMED SAFE.", *(f"- {problem}" for problem in problems), advice, *before]
             raise NotSafeError("\n".join(lines)) from cause
 
-    def _connect(self, name: str, instrument: Instrument) -> None:
+    def found_unsafe(self, cause: object) -> NotSafeError:
+        """The alarm for a bench that was only read."""
+        found = f"It was found so: {_listed(self.supervisor.board.positions())}."
+        return NotSafeError(f"THE BENCH IS NOT CONFIRMED SAFE.\n{found}\n{cause}\nRun 'campaign safe PLAN'.")
+
+    def safe_text(self) -> str:
+        blind = [contact for contact, source in self.supervisor.board.sources.items() if source == "output"]
+        caveat = f" Without auxiliary contacts, only the outputs vouch for {', '.join(blind)}." if blind else ""
+        return f"The {'simulated ' if self.instruments.simulated else ''}bench is safe.{caveat}"
+
+    def _connect(self, name: str) -> None:
         try:
-            self.identities[name] = instrument.connect()
+            self.identities[name] = self.instruments.by_name[name].connect()
         except DriverError as error:
             self.failures.append(f"{name}: {error}")
+
+    def _take_reading(self, plan: Plan) -> None:
+        assert self.instruments.digitizer is not None
+        with Stream(plan, self.instruments.digitizer, lambda *_, **__: None) as stream:
+            for _ in range(TRIAL_BLOCKS):
+                if (block := stream.read()) and stream.watch.see(block.samples, block.continues):
+                    break
+
+
+def _listed(positions: dict[str, str]) -> str:
+    return "; ".join(f"{name}: {position}" for name, position in positions.items())
 
 
 @contextmanager
 def bench_held(
-    plan: Plan, terminal: Terminal, *, simulate: bool, realtime: bool = False, lock_required: bool = True
+    plan: Plan | BenchPlan, terminal: Terminal, claim: Claim, *, simulate: bool = False, realtime: bool = False
 ) -> Iterator[Connection]:
-    """Only `simulate` ever selects the simulated bench."""
-    operator = KeyboardOperator(terminal)
-    if simulate:
-        from campaign.bench.simulation import simulated_instruments
+    """Only `simulate` ever selects the simulated bench, which needs the whole plan."""
+    with stop_requests() as stop:
+        operator = KeyboardOperator(terminal, stop, present=not claim.by_guard)
+        if simulate:
+            from campaign.bench.simulation import simulated_instruments
 
-        instruments, resources = simulated_instruments(plan, realtime), set()
-    else:
-        hardware = Hardware(plan)
-        instruments, resources = hardware.instruments(operator), hardware.resources()
-    with stop_requests() as stop, exclusively(resources, required=lock_required):
-        operator.while_waiting = stop.raise_if_made
-        try:
-            yield Connection(instruments, Switchboard(plan, instruments), operator, stop)
-        finally:
-            for instrument in (instruments.generator, instruments.digitizer, *instruments.switches.values()):
-                with suppress(Exception):
-                    if instrument:
-                        instrument.disconnect()
+            assert isinstance(plan, Plan)
+            instruments, resources = simulated_instruments(plan, realtime), set()
+        else:
+            hardware = Hardware(plan)
+            instruments, resources = hardware.instruments(operator), hardware.resources()
+        with exclusively(resources, claim, terminal.say):
+            bench = plan.bench if isinstance(plan, Plan) else plan
+            supervisor = Supervisor(bench, instruments, operator, stop, terminal.status)
+            try:
+                yield Connection(instruments, supervisor, operator, stop)
+            finally:
+                if supervisor.lookout:
+                    supervisor.lookout.end()
+                leaving = [supervisor.workers[name].submit(i.disconnect) for name, i in instruments.by_name.items()]
+                wait(leaving, DISCONNECT_SECONDS)

@@ -1,13 +1,15 @@
 """Builds the real instruments that a plan names. Nothing here touches them."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from importlib import import_module
 from typing import Any
 
 from campaign.bench.instruments import Instruments
 from campaign.plan.instruments import InstrumentEntry
-from campaign.plan.model import Plan
+from campaign.plan.model import BenchPlan, Plan
 from campaign.plan.problems import Problems
 from campaign.plugins import Kind, load_plugin
 from drivers.protocols import Operator
@@ -36,19 +38,8 @@ class _Chosen:
 class Hardware:
     """The plan's drivers with their settings checked."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan | BenchPlan) -> None:
         problems = Problems(plan.path)
-        if plan.digitizer is None:
-            imported = any(state.file for run in plan.runs for state in run.test.states)
-            advice = "Its states name recordings: use 'campaign import'." if imported else "Add it, or use --simulate."
-            problems.add("digitizer", f"a live run needs this table. {advice}")
-        for name, channel in plan.channels.items() if plan.digitizer else ():
-            for key in ("input", "range"):
-                if getattr(channel, key) is None:
-                    problems.add(f"channels.{name}.{key}", "a live run needs this key")
-        inputs = [channel.input for channel in plan.channels.values() if channel.input]
-        if len(set(inputs)) < len(inputs):
-            problems.add("channels", "two channels have the same 'input'")
 
         def choose(kind: Kind, key: str, entry: InstrumentEntry | None, terminals: list[str]) -> _Chosen | None:
             with problems.at(f"{key}.driver"):
@@ -57,7 +48,9 @@ class Hardware:
                     return _Chosen(driver, problems.validate(driver.Settings, entry.options, key), terminals)
             return None
 
-        self._digitizer = choose("digitizers", "digitizer", plan.digitizer, inputs)
+        self._digitizer = None
+        if isinstance(plan, Plan):
+            self._digitizer = choose("digitizers", "digitizer", plan.digitizer, _checked_inputs(plan, problems))
         self._generator = choose("generators", "generator", plan.generator, [])
         self._switches = {
             name: choose(
@@ -76,11 +69,32 @@ class Hardware:
             found |= {address} if address else devices or {chosen.driver.__name__}
         return found
 
+    def load_libraries(self) -> None:
+        """Those that the drivers would import only when they connect."""
+        for chosen in filter(None, [self._generator, *self._switches.values()]):
+            for library in getattr(chosen.driver, "libraries", ()):
+                with suppress(ImportError):
+                    import_module(library)
+
     def instruments(self, operator: Operator) -> Instruments:
-        assert self._digitizer is not None
         return Instruments(
-            digitizer=self._digitizer.driver(self._digitizer.settings),
+            digitizer=self._digitizer.driver(self._digitizer.settings) if self._digitizer else None,
             switches={name: c.driver(c.settings, operator) for name, c in self._switches.items() if c},
             generator=self._generator.driver(self._generator.settings) if self._generator else None,
             clock=WallClock(),
         )
+
+
+def _checked_inputs(plan: Plan, problems: Problems) -> list[str]:
+    if plan.digitizer is None:
+        imported = any(state.file for run in plan.runs for state in run.test.states)
+        advice = "Its states name recordings: use 'campaign import'." if imported else "Add it, or use --simulate."
+        problems.add("digitizer", f"a live run needs this table. {advice}")
+    for name, channel in plan.channels.items() if plan.digitizer else ():
+        for key in ("input", "range"):
+            if getattr(channel, key) is None:
+                problems.add(f"channels.{name}.{key}", "a live run needs this key")
+    inputs = [channel.input for channel in plan.channels.values() if channel.input]
+    if len(set(inputs)) < len(inputs):
+        problems.add("channels", "two channels have the same 'input'")
+    return inputs

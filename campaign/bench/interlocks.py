@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from campaign.plan.equipment import CapacitorBank, Contacts, Filter, HvrtContainer, Interlock, Reactor
-from campaign.plan.model import Plan
+from campaign.plan.model import BenchPlan, Plan
 
 Known = Mapping[str, bool | None]
 """Whether each contact is closed; None where nobody knows."""
@@ -38,7 +38,7 @@ class NoRouteError(Exception):
 class Interlocks:
     """The equipment's own rules and the plan's. A contact whose position is unknown is taken to be in the way."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan | BenchPlan) -> None:
         self.safe = plan.contacts({})
         self.discharge_times: dict[str, float] = {}
         self._reactors: list[Contacts] = []

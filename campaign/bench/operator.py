@@ -5,9 +5,10 @@ import queue
 import sys
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
+from campaign.bench.signals import StopRequest
 from campaign.bench.status import Terminal
 from campaign.store.journal import Journal
 
@@ -15,45 +16,76 @@ ABSENT_AFTER_SECONDS = 1800.0
 
 
 class KeyboardOperator:
-    def __init__(self, terminal: Terminal) -> None:
+    """Any thread may ask. A question is withdrawn when the run must stop."""
+
+    def __init__(self, terminal: Terminal, stop: StopRequest, present: bool = True) -> None:
         self.journal = Journal(None)
-        self.while_waiting: Callable[[], None] = lambda: None
-        """Keeps watchdogs fed, and may raise to end the wait."""
-        self.present = True
-        self._terminal = terminal
+        self.present = self._expected = present
+        self._terminal, self._stop = terminal, stop
         self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._reading = False
+        self._turn = threading.Lock()
+        self._insistent: set[int] = set()
+
+    @property
+    def asking(self) -> bool:
+        return self._turn.locked()
+
+    @contextmanager
+    def insisting(self) -> Iterator[None]:
+        """On the way to the safe state: only a further Ctrl-C withdraws this thread's question."""
+        self._insistent.add(threading.get_ident())
+        try:
+            yield
+        finally:
+            self._insistent.remove(threading.get_ident())
 
     def confirm(self, instruction: str) -> bool:
-        if not self._lines.empty() and _at_a_keyboard():
-            self._lines.get()
-            self._reading = False
-        _discard_typed_ahead()
-        try:
+        if not self._expected:
+            return False
+        with self._turn:
+            if not self._lines.empty() and _at_a_keyboard():
+                self._lines.get()
+                self._reading = False
+            _discard_typed_ahead()
+            asked_at = time.monotonic()
             while True:
                 self._terminal.ask(f"{instruction} Type yes or no:")
-                answer = self._next_line()
+                answer = self._next_line(asked_at)
                 if answer is None or answer in ("yes", "y", "no", "n"):
                     break
-        finally:
             self._terminal.ask(None)
+            if answer is None and self._is_withdrawn(asked_at):
+                self._terminal.say(f"\nWITHDRAWN: {instruction}")
         confirmed = answer in ("yes", "y")
         self.present = answer is not None
-        self.journal.add("operator", instruction=instruction, confirmed=confirmed)
+        self.journal.post("operator", instruction=instruction, confirmed=confirmed)
         return confirmed
 
-    def _next_line(self) -> str | None:
-        if not self._reading:
-            self._reading = True
-            threading.Thread(target=lambda: self._lines.put(_read_line()), daemon=True).start()
+    def _is_withdrawn(self, asked_at: float) -> bool:
+        if threading.get_ident() in self._insistent:
+            return self._stop.signalled_at > asked_at
+        return self._stop.cause is not None
+
+    def _next_line(self, asked_at: float) -> str | None:
         deadline = time.monotonic() + ABSENT_AFTER_SECONDS
-        while time.monotonic() < deadline:
-            self.while_waiting()
+        while time.monotonic() < deadline and not self._is_withdrawn(asked_at):
+            if not self._reading:
+                self._reading = True
+                threading.Thread(target=lambda: self._lines.put(_read_line()), daemon=True).start()
             with suppress(queue.Empty):
                 line = self._lines.get(timeout=0.1)
                 self._reading = False
-                return line.strip().lower() if line else None
+                if line or not self._was_cut_by_ctrl_c():
+                    return line.strip().lower() if line else None
         return None
+
+    def _was_cut_by_ctrl_c(self) -> bool:
+        """On Windows it ends a read with nothing, as if nobody were there, and its signal may come a moment later."""
+        if not _at_a_keyboard():
+            return False
+        time.sleep(0.2)
+        return time.monotonic() - self._stop.signalled_at < 1
 
 
 def _at_a_keyboard() -> bool:
@@ -68,10 +100,9 @@ def _discard_typed_ahead() -> None:
     if not _at_a_keyboard():
         return
     if sys.platform == "win32":
-        import msvcrt
+        from campaign.bench.windows import discard_keys
 
-        while msvcrt.kbhit():
-            msvcrt.getwch()
+        discard_keys()
     else:
         import termios
 

@@ -9,6 +9,7 @@ from typing import Literal
 from campaign.bench.interlocks import Interlocks, NoRouteError
 from campaign.bench.stream import capture_seconds, requested_rate
 from campaign.errors import InputError
+from campaign.plan.bounds import MOST_STEPS
 from campaign.plan.equipment import Contacts
 from campaign.plan.model import Plan, Run
 from campaign.plan.tests import State
@@ -127,6 +128,8 @@ class DryBench:
     def _add(
         self, kind: Literal["operator", "switch", "wait", "inject", "record"], text: str, seconds: float = 0
     ) -> None:
+        if len(self.steps) >= MOST_STEPS:
+            raise InputError(f"{self.plan.path}: test '{self._run}' takes the plan beyond {MOST_STEPS:,} steps.")
         if kind != "wait" or seconds > 0:
             self.steps.append(Step(self._run, self._state, kind, text, seconds))
             self._now += seconds

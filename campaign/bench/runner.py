@@ -2,24 +2,30 @@
 
 import errno
 import shutil
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from campaign.bench.connection import Connection, bench_held
-from campaign.bench.live import LiveBench, Session
-from campaign.bench.locks import exclusively
+from campaign.bench.guard import Guard, needs_guard
+from campaign.bench.live import LiveBench
+from campaign.bench.locks import Claim, exclusively
+from campaign.bench.lookout import Lookout
 from campaign.bench.rehearsal import Rehearsal, operator_instruction, rehearse
+from campaign.bench.resuming import resumption_notes, unfinished_runs
 from campaign.bench.status import Terminal
 from campaign.errors import CampaignError, InputError, InterruptedRunError, NotSafeError
-from campaign.plan.loading import load_plan
-from campaign.plan.model import Plan, Run
+from campaign.plan.model import BenchPlan, Plan, Run
 from campaign.plugins import load_plugin
-from campaign.store.catalogue import Catalogue
-from campaign.store.folder import JOURNAL, PLAN, Folder, Origin, is_unstarted, plan_hash, require_unused
+from campaign.store.files import nearest_folder
+from campaign.store.folder import Folder, Origin, require_unused
 from campaign.wording import counted, duration_text, with_prefix
 from drivers.protocols import DriverError
+
+DISK_SECONDS = 20.0
+"""A disk that takes longer counts as hanging."""
 
 
 @dataclass(frozen=True)
@@ -34,62 +40,63 @@ class Options:
         return "simulation" if self.simulate else "bench"
 
 
+@dataclass
+class _Session:
+    """What stays the same for all tests of a run."""
+
+    plan: Plan
+    out: Path
+    options: Options
+    runs: tuple[Run, ...]
+    rehearsal: Rehearsal
+    connection: Connection
+    terminal: Terminal
+    guard: Guard | None
+    armed: bool
+
+
 def measure_campaign(plan: Plan, out: Path, options: Options, terminal: Terminal) -> None:
     """Returns with all tests stored and the bench safe, or raises."""
-    with exclusively([str(out.resolve())]):
+    with exclusively([str(out.resolve())]), ExitStack() as stack:
         if not options.resume:
             require_unused(out, "Choose a new one with --out, or go on with it with --resume.")
         try:
-            runs = _unfinished_runs(plan, out, options) if options.resume else plan.runs
+            runs = unfinished_runs(plan, out, options.origin) if options.resume else plan.runs
         except InputError as error:
             if not options.simulate:
-                error.add_note("Nothing was switched. If a crash left the bench switched, run 'campaign safe PLAN'.")
+                error.add_note(
+                    "Nothing was switched. If a crash left the bench switched, run 'campaign safe' with the plan of "
+                    "that run."
+                )
             raise
         rehearsal = rehearse(plan, runs)
-        with bench_held(plan, terminal, simulate=options.simulate, realtime=options.realtime) as connection:
-            if options.simulate:
-                _require_simulated_sweeps(plan, runs)
-            connection.connect_switching()
-            with _nothing_switched_yet(connection, options):
-                if not options.resume:
-                    # After a crash the safe state comes first, whatever else is missing.
-                    _get_ready(plan, connection, out, rehearsal)
-                _arm(plan, runs, rehearsal, options, connection, terminal)
-            _measure(plan, out, runs, rehearsal, options, connection, terminal)
-
-
-def make_safe(plan: Plan, terminal: Terminal, *, simulate: bool) -> None:
-    with bench_held(plan, terminal, simulate=simulate, lock_required=False) as connection:
-        connection.connect_switching()
-        connection.show(terminal)
-        connection.require_safe()
-        terminal.say(_safe_text(connection))
-
-
-def _unfinished_runs(plan: Plan, out: Path, options: Options) -> tuple[Run, ...]:
-    if not out.exists():
-        raise InputError(f"There is no {out} to resume. Check --out, or leave out --resume to start a new campaign.")
-    if is_unstarted(out):
-        return plan.runs
-    history = Catalogue(out).history
-    if history.broken_at or not history.entries:
-        raise InputError(f"{out / JOURNAL} is missing or damaged. Start a new folder.")
-    first = history.of("opened")[0]
-    if first["origin"] != options.origin:
-        advice = {"bench": "without --simulate", "simulation": "with --simulate"}.get(first["origin"])
-        raise InputError(
-            f"{out} can only be resumed {advice}." if advice else f"{out} holds an import: nothing to resume."
+        if options.simulate:
+            _require_simulated_sweeps(plan, runs)
+        claim = Claim(f"the run into {out.absolute()}")
+        connection = stack.enter_context(
+            bench_held(plan, terminal, claim, simulate=options.simulate, realtime=options.realtime)
         )
-    if first["plan_sha256"] != plan_hash(plan.text) and not _same_measurement(plan, out):
-        raise InputError(f"{plan.path} has other channels or tests than the plan in {out}. Resume with that plan.")
-    done = {entry["run"] for entry in history.of("test-done")}
-    return tuple(run for run in plan.runs if run.name not in done)
+        guard = Guard(plan, out) if needs_guard(plan) and not options.simulate else None
+        if guard:
+            stack.callback(guard.let_go)
+        session = _Session(plan, out, options, runs, rehearsal, connection, terminal, guard, armed=options.yes)
+        with _nothing_switched_yet(session):
+            connection.connect_switching()
+            if not options.resume:
+                # After a crash the safe state comes first, whatever else is missing.
+                _get_ready(session)
+            _arm(session)
+            folder = (Folder.resume if options.resume else Folder.create)(out, plan.text, options.origin)
+            folder.journal.add("armed", by="simulation" if options.simulate else "--yes" if options.yes else "operator")
+        _measure(session, folder)
 
 
-def _same_measurement(plan: Plan, out: Path) -> bool:
-    """An address, a timeout or a limit may be mended before resuming."""
-    stored = load_plan(out / PLAN)
-    return all(getattr(stored, part) == getattr(plan, part) for part in ("site", "wiring", "equipment", "runs"))
+def make_safe(plan: Plan | BenchPlan, terminal: Terminal, *, simulate: bool) -> None:
+    with bench_held(plan, terminal, Claim("'campaign safe'", to_make_safe=True), simulate=simulate) as connection:
+        connection.begin_connecting()
+        connection.require_safe()
+        connection.show(terminal)
+        terminal.say(connection.safe_text())
 
 
 def _require_simulated_sweeps(plan: Plan, runs: tuple[Run, ...]) -> None:
@@ -101,112 +108,111 @@ def _require_simulated_sweeps(plan: Plan, runs: tuple[Run, ...]) -> None:
             )
 
 
-def _get_ready(plan: Plan, connection: Connection, out: Path, rehearsal: Rehearsal) -> None:
+def _get_ready(session: _Session) -> None:
+    connection, out, needed = session.connection, session.out, session.rehearsal.disk_bytes
     connection.connect_digitizer()
-    connection.try_inputs(plan)
+    connection.try_inputs(session.plan)
     connection.require_all()
-    free = shutil.disk_usage(next(folder for folder in (out, *out.absolute().parents) if folder.exists())).free
-    if free < rehearsal.disk_bytes:
+    free = shutil.disk_usage(nearest_folder(out)).free
+    if free < needed:
         raise CampaignError(
-            f"The records need up to {with_prefix(rehearsal.disk_bytes, 'B')}, but the disk of {out} has "
+            f"The records need up to {with_prefix(needed, 'B')}, but the disk of {out} has "
             f"{with_prefix(free, 'B')} free. Make room, or choose another disk with --out."
         )
 
 
-def _safe_text(connection: Connection) -> str:
-    blind = [contact for contact, source in connection.switchboard.sources.items() if source == "output"]
-    caveat = f" Without auxiliary contacts, only the outputs vouch for {', '.join(blind)}." if blind else ""
-    return f"The {'simulated ' if connection.instruments.simulated else ''}bench is safe.{caveat}"
-
-
-def _arm(
-    plan: Plan,
-    runs: tuple[Run, ...],
-    rehearsal: Rehearsal,
-    options: Options,
-    connection: Connection,
-    terminal: Terminal,
-) -> None:
-    switchings = sum(step.kind == "switch" for step in rehearsal.steps)
-    summary = f"{counted(len(runs), 'test')}, {counted(switchings, 'switching')}, {duration_text(rehearsal.seconds)}"
+def _arm(session: _Session) -> None:
+    plan, options, connection, terminal = session.plan, session.options, session.connection, session.terminal
+    switchings = counted(sum(step.kind == "switch" for step in session.rehearsal.steps), "switching")
+    summary = f"{counted(len(session.runs), 'test')}, {switchings}, {duration_text(session.rehearsal.seconds)}"
     terminal.say(f"{plan.title}{' (SIMULATED)' if options.simulate else ''}: {summary}.")
+    for note in resumption_notes(plan, session.out) if options.resume else ():
+        terminal.say(note)
     if options.resume or not options.simulate:
         connection.show(terminal)
-    if options.yes or options.simulate or connection.operator.confirm("Is everyone clear, and may the bench switch?"):
-        connection.stop.raise_if_made()
-    elif connection.operator.present:
+    for note in () if options.simulate else _protection_notes(session):
+        terminal.say(note)
+    session.armed = (
+        options.yes or options.simulate or connection.operator.confirm("Is everyone clear, and may the bench switch?")
+    )
+    connection.stop.raise_if_made()
+    if not session.armed and connection.operator.present:
         raise InterruptedRunError("The run was not armed, and nothing was switched.")
-    else:
+    if not session.armed:
         raise InputError("Nobody is at the keyboard to arm the run, so nothing was switched. Unattended, add --yes.")
+    if session.guard:
+        session.guard.await_ready(connection.stop)
+
+
+def _protection_notes(session: _Session) -> Iterator[str]:
+    plan = session.plan
+    if limits := ", ".join(f"{key} = {value:g}" for key, value in plan.limits if value):
+        yield f"The run trips beyond {limits}."
+    elif plan.equipment or plan.generator:
+        yield "WARNING: the plan has no [limits]. No overvoltage or overcurrent will trip this run."
+    if session.guard:
+        yield "If this program dies or freezes, a guard process ends it and SWITCHES the bench to its safe state."
+    if sys.platform == "win32":
+        from campaign.bench.windows import on_battery
+
+        if on_battery():
+            yield "WARNING: on battery, Windows may pause this program with the bench switched. Plug the laptop in."
 
 
 @contextmanager
-def _nothing_switched_yet(connection: Connection, options: Options) -> Iterator[None]:
-    """A run that ends before it is armed must not pass over a bench that an earlier one left switched."""
+def _nothing_switched_yet(session: _Session) -> Iterator[None]:
+    """A run that ends before it begins must not pass over a bench that an earlier one left switched."""
+    connection, board = session.connection, session.connection.supervisor.board
     try:
         yield
-    except CampaignError as error:
-        board = connection.switchboard
-        if board.known_unsafe() or (options.resume and board.known != board.interlocks.safe):
-            found = "; ".join(f"{name}: {position}" for name, position in board.positions().items())
-            lines = (
-                "THE BENCH IS NOT CONFIRMED SAFE.",
-                f"It was found so: {found}.",
-                str(error),
-                "Run 'campaign safe PLAN'.",
-            )
-            raise NotSafeError("\n".join(lines)) from error
-        raise
+    except Exception as raw:
+        error = _explained(raw)
+        if board.known_unsafe() or (session.options.resume and board.known != board.interlocks.safe):
+            if not session.armed:
+                raise connection.found_unsafe(error) from raw
+            connection.require_safe(error)
+            session.terminal.say(connection.safe_text())
+        raise error from raw.__cause__
 
 
-def _measure(
-    plan: Plan,
-    out: Path,
-    runs: tuple[Run, ...],
-    rehearsal: Rehearsal,
-    options: Options,
-    connection: Connection,
-    terminal: Terminal,
-) -> None:
-    with _safe_if_it_fails(connection) if options.resume else nullcontext():
-        folder = (
-            Folder.resume(out, plan.text, options.origin)
-            if options.resume
-            else Folder.create(out, plan.text, options.origin)
-        )
-        folder.journal.add("armed", by="simulation" if options.simulate else "--yes" if options.yes else "operator")
-    connection.switchboard.journal = connection.operator.journal = folder.journal
-    terminal.status.seconds_total = rehearsal.seconds
+def _measure(session: _Session, folder: Folder) -> None:
+    plan, options, connection, terminal = session.plan, session.options, session.connection, session.terminal
+    supervisor = connection.supervisor
+    supervisor.board.journal = connection.operator.journal = folder.journal
+    supervisor.checks.append(lambda: "the disk does not answer" if folder.behind > DISK_SECONDS else None)
+    if session.guard:
+        supervisor.checks.append(session.guard.beat)
+        session.guard.beat()
+    terminal.status.seconds_total = session.rehearsal.seconds
     flat_out = options.simulate and not options.realtime
-    session = Session(plan, connection.instruments, connection.switchboard, folder, connection.stop, terminal, flat_out)
-    bench = LiveBench(session)
+    lookout = Lookout(plan, connection.instruments, connection.stop, folder.journal.post, flat_out)
+    bench = LiveBench(plan, supervisor, lookout, folder, terminal)
 
-    def while_operator_acts() -> None:
-        connection.stop.raise_if_made()
-        bench.keep_alive()
-
-    with _ending_safe(connection, bench, folder, terminal):
-        connection.require_safe()
-        if options.resume and runs:
-            _get_ready(plan, connection, out, rehearsal)
+    def measure_all() -> None:
+        if options.resume:
+            _get_ready(session)
+        # An NI watchdog cannot start beside a running acquisition.
         _take_stock(connection, folder, terminal)
-        connection.operator.while_waiting = while_operator_acts
-        for number, run in enumerate(runs, 1):
-            terminal.say(f"Test {number} of {len(runs)}: {run.name}")
+        supervisor.start_watching(lookout)
+        for number, run in enumerate(session.runs, 1):
+            terminal.say(f"Test {number} of {len(session.runs)}: {run.name}")
             _measure_run(run, bench, folder, connection)
+
+    with _ending_safe(session, bench, folder):
+        connection.require_safe()
+        if session.runs:
+            supervisor.supervise(measure_all)
 
 
 def _take_stock(connection: Connection, folder: Folder, terminal: Terminal) -> None:
-    board = connection.switchboard
-    terminal.status.positions = board.positions()
-    folder.snapshot["instruments"] = connection.identities
-    for name, identity in connection.identities.items():
+    folder.snapshot["instruments"] = identities = dict(sorted(connection.identities.items()))
+    for name, identity in identities.items():
         folder.journal.add("connected", instrument=name, identity=identity)
-    for name, armed in board.arm_watchdogs().items():
-        folder.journal.add("watchdog", switch=name, armed=armed)
+    for name, armed in connection.supervisor.arm_watchdogs().items():
+        folder.journal.post("watchdog", switch=name, armed=armed)
         if not armed and not connection.instruments.simulated:
             terminal.say(
-                f"switches.{name} has no watchdog here: if this computer fails, its contacts stay as they are."
+                f"switches.{name} has no watchdog here: if the whole computer fails, its contacts stay as they are."
             )
 
 
@@ -219,48 +225,50 @@ def _measure_run(run: Run, bench: LiveBench, folder: Folder, connection: Connect
         raise CampaignError(f"The operator did not confirm: {instruction}.")
     with folder.attempt(run.name):
         load_plugin("procedures", run.test.procedure).measure(bench, run.test)
-    bench.move_to(connection.switchboard.interlocks.safe)
+        # After a trip the samples may be of a bench on its way to the safe state.
+        connection.stop.raise_if_made()
+    bench.move_to(connection.supervisor.board.interlocks.safe)
     if set_point and sweep and sweep.simulates:
         set_point(sweep.simulates, None)
 
 
 @contextmanager
-def _safe_if_it_fails(connection: Connection) -> Iterator[None]:
-    try:
-        yield
-    except BaseException as error:
-        connection.require_safe(error)
-        raise
-
-
-@contextmanager
-def _ending_safe(connection: Connection, bench: LiveBench, folder: Folder, terminal: Terminal) -> Iterator[None]:
+def _ending_safe(session: _Session, bench: LiveBench, folder: Folder) -> Iterator[None]:
     """However the block ends: first the safe state, then what was acquired, then the journal's last word."""
+    connection, terminal = session.connection, session.terminal
     failure: BaseException | None = None
     try:
         yield
     except BaseException as error:
+        connection.stop.make(error)
         failure = _explained(error)
     try:
         # After a failed move, the view would go on showing the position from before it.
-        terminal.status.positions = connection.switchboard.positions()
+        terminal.status.positions = connection.supervisor.board.positions()
         terminal.status.step = "going to the safe state"
         if not isinstance(failure, NotSafeError):
+            if failure and any(map(connection.supervisor.board.by_hand, connection.supervisor.board.known)):
+                terminal.say(f"\n{failure} Going to the safe state.")
             connection.require_safe(failure)
-            terminal.status.positions = connection.switchboard.positions()
-            terminal.say(_safe_text(connection))
-            if failure is None:
-                connection.stop.raise_if_made()
+            terminal.say(connection.safe_text())
+            if failure is None and isinstance(connection.stop.cause, InterruptedRunError):
+                failure = connection.stop.cause
     except CampaignError as error:
         failure = error
     terminal.status.step = ""
-    with suppress(Exception):
-        if bench.unfinished:
-            bench.unfinished.while_waiting = lambda: None
-            bench.unfinished.close()
-    with suppress(OSError):
+    if session.guard:
+        session.guard.dismiss()
+
+    def close_folder() -> None:
+        with suppress(Exception):
+            if bench.unfinished:
+                bench.unfinished.close()
         outcomes = {type(None): "done", InterruptedRunError: "interrupted", NotSafeError: "not safe"}
         folder.journal.add("closed", outcome=outcomes.get(type(failure), "failed"), reason=str(failure or ""))
+
+    if not connection.supervisor.after_procedure(close_folder, max(DISK_SECONDS - folder.behind, 1)):
+        failure = failure or CampaignError("The journal could not be closed.")
+        failure.add_note("The disk or the procedure does not answer, so the last samples may not be stored.")
     if failure:
         failure.add_note(f"The records so far are in {folder.path}. To go on, give the same command with --resume.")
         raise failure

@@ -1,19 +1,27 @@
-"""Turns Ctrl-C, SIGTERM and a closed terminal into a request that the control loop looks at.
+"""Turns Ctrl-C, SIGTERM and a closed terminal into a request that the supervisor looks at.
 
 No signal raises an exception by itself, so none can cut a command short or end the way to the safe state.
 """
 
 import atexit
+import math
 import signal
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from typing import Any
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 from campaign.errors import CampaignError, InterruptedRunError
 
+if sys.platform == "win32":
+    from campaign.bench.windows import session_events
+else:
+    from contextlib import nullcontext as session_events
+
+T = TypeVar("T")
 LAST_WORDS_SECONDS = 10.0
 
 _CAUSES = {
@@ -28,11 +36,32 @@ _CAUSES = {
 
 
 class StopRequest:
-    cause: str | None = None
+    """Why the run must stop. Any thread may make it, and the first cause stands."""
+
+    cause: BaseException | None = None
+    signalled_at = -math.inf
+
+    def make(self, cause: BaseException) -> None:
+        self.cause = self.cause or cause
+
+    def interrupt(self, by: str) -> None:
+        self.signalled_at = time.monotonic()
+        self.make(InterruptedRunError(f"Interrupted by {by}."))
 
     def raise_if_made(self) -> None:
         if self.cause:
-            raise InterruptedRunError(f"Interrupted by {self.cause}.")
+            raise self.cause
+
+    def on_failure_of(self, job: Future[None]) -> None:
+        job.add_done_callback(lambda done: (error := done.exception()) and self.make(error))
+
+    def result_of(self, job: Future[T]) -> T:
+        """Wait for it, unless the run must stop."""
+        while wait([job], 0.05).not_done:
+            self.raise_if_made()
+        if job.exception():
+            self.raise_if_made()
+        return job.result()
 
 
 @contextmanager
@@ -43,10 +72,10 @@ def stop_requests() -> Iterator[StopRequest]:
         number = getattr(signal, name, None)
         # Under nohup, the user has asked the run to outlive its terminal.
         if number is not None and not (name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN):
-            handler = signal.signal(number, lambda *_, cause=cause: setattr(request, "cause", cause))
+            handler = signal.signal(number, lambda *_, cause=cause: request.interrupt(cause))
             before[number] = handler or signal.SIG_DFL
     try:
-        with _console(request):
+        with session_events(request.interrupt):
             yield request
     except CampaignError:
         before = {number: _after_last_words(number, handler) for number, handler in before.items()}
@@ -67,36 +96,3 @@ def _after_last_words(number: int, handler: Any) -> Any:
             signal.raise_signal(number)
 
     return deaf_at_first
-
-
-if sys.platform == "win32":
-    import ctypes
-
-    _CTRL_CLOSE_EVENT = 2
-    _ES_CONTINUOUS, _ES_SYSTEM_REQUIRED = 0x80000000, 1
-
-    @contextmanager
-    def _console(request: StopRequest) -> Iterator[None]:
-        """Keeps the laptop awake, and holds a closing window open for the seconds that Windows grants."""
-        finished = threading.Event()
-
-        def on_event(event: int) -> bool:
-            if event < _CTRL_CLOSE_EVENT:
-                return False
-            request.cause = "the closed window"
-            finished.wait()
-            return True
-
-        handler = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(on_event)
-        kernel = ctypes.windll.kernel32
-        kernel.SetConsoleCtrlHandler(handler, True)
-        kernel.SetThreadExecutionState(ctypes.c_uint(_ES_CONTINUOUS | _ES_SYSTEM_REQUIRED))
-        try:
-            yield
-        finally:
-            finished.set()
-            kernel.SetThreadExecutionState(ctypes.c_uint(_ES_CONTINUOUS))
-            kernel.SetConsoleCtrlHandler(handler, False)
-
-else:
-    _console = nullcontext

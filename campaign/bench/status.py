@@ -22,7 +22,7 @@ class Meter:
 
 @dataclass
 class Status:
-    """The control loop only sets these, so a frozen terminal cannot hold it up."""
+    """The bench only sets these, so a frozen terminal cannot hold it up."""
 
     step: str = ""
     positions: dict[str, str] = field(default_factory=dict)

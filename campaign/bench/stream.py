@@ -45,8 +45,6 @@ def inputs_of(plan: Plan) -> list[Input]:
 
 
 class Stream:
-    """Starts afresh, so that no sample from before a switching is still queued."""
-
     def __init__(self, plan: Plan, digitizer: Digitizer, note: Callable[..., None]) -> None:
         self._plan, self._digitizer, self._note = plan, digitizer, note
         self._acquisition = digitizer.start(inputs_of(plan), requested_rate(plan))

@@ -10,11 +10,14 @@ from campaign.bench.status import Meter
 from campaign.errors import CampaignError
 from campaign.evaluation.waveform import Calibration
 from campaign.plan.model import Plan
+from campaign.plan.referral import NEUTRAL
 from campaign.store.capture import Column
 from drivers.protocols import Acquisition
 
 READING_SECONDS = 0.2
 MOST_CLIPPED = 0.05
+DEAD_BELOW = 0.1
+"""Of the nominal voltage."""
 
 
 class TripError(CampaignError):
@@ -43,22 +46,48 @@ class Watch:
             for row, channel in enumerate(plan.channels.values())
             if row in watched and math.sqrt(2) * plan.at_probe(channel, most[channel.quantity]) > self._peaks[row]
         ]
+        self._least = {
+            row: DEAD_BELOW * plan.at_probe(channel, plan.site.voltage)
+            for row, channel in enumerate(plan.channels.values())
+            if row in watched and channel.quantity == "voltage" and channel.phase != NEUTRAL
+        }
 
-    def see(self, samples: RealArray, continues: bool) -> None:
-        """Take a block as the digitizer gives it, and raise a TripError beyond a limit."""
+    def see(self, samples: RealArray, continues: bool) -> bool:
+        """Take a block as the digitizer gives it, and raise a TripError beyond a limit. True if it gave a reading."""
         self._waiting = np.concatenate([self._waiting, samples], axis=1) if continues else samples
+        enough = self._waiting.shape[1] >= self._length
+        # A recording that switches nothing may well hold an interruption.
+        switches = self._plan.equipment or self._plan.generator
         while self._waiting.shape[1] >= self._length:
             stored, self._waiting = self._waiting[:, : self._length], self._waiting[:, self._length :]
+            if switches:
+                self._require_numbers(stored)
             chunk = self._calibration.primary(stored, self._rate).astype(np.float32)
             found = levels(chunk, self._rate, self._plan.site.frequency)
             self.meter = self._meter(found)
             self._judge(found)
+            if switches:
+                self._require_mains(found)
             for row in self._too_narrow:
                 if np.mean(np.abs(chunk[row]) > 0.99 * self._peaks[row]) > MOST_CLIPPED:
                     name = self._plan.wiring.names[row]
                     raise TripError(
                         f"Tripped: {name} clips below its limit, which so cannot be watched. Raise its range."
                     )
+        return enough
+
+    def _require_numbers(self, stored: RealArray) -> None:
+        for row in np.flatnonzero(~np.isfinite(stored).all(axis=1)):
+            self.meter = None
+            raise TripError(f"Tripped: {self._plan.wiring.names[row]} delivers values that are not numbers.")
+
+    def _require_mains(self, found: Levels) -> None:
+        for row, least in self._least.items():
+            if (fundamental := math.sqrt(found.products[row, row].real)) < least:
+                raise TripError(
+                    f"Tripped: {self._plan.wiring.names[row]} shows {fundamental:.3g} V of mains, under a tenth of "
+                    "the nominal voltage. Nothing is switched on a dead input: check its probe and its ratio."
+                )
 
     def _meter(self, found: Levels) -> Meter:
         return Meter(

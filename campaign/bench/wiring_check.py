@@ -1,13 +1,18 @@
 """Reads the live bench without switching: identities, contacts, levels, phase order and polarity."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from campaign.analysis import harmonic_phasors
 from campaign.analysis.arrays import ComplexArray, RealArray
 from campaign.bench.connection import Connection, bench_held
+from campaign.bench.locks import Claim
 from campaign.bench.status import Terminal
 from campaign.bench.stream import Stream
 from campaign.bench.watch import TripError
+from campaign.errors import CampaignError
 from campaign.evaluation.waveform import Calibration
 from campaign.evaluation.wiring_faults import clamp_fault, wiring_warnings
 from campaign.exhibits import Table
@@ -20,18 +25,28 @@ IDLE = 0.002
 """Of the range."""
 
 
-def check_wiring(plan: Plan, terminal: Terminal, *, simulate: bool) -> tuple[Table, list[str]]:
-    """The channels' readings, and the faults that they show."""
-    with bench_held(plan, terminal, simulate=simulate) as connection:
-        connection.connect_switching()
-        connection.connect_digitizer()
-        connection.show(terminal)
-        connection.require_all()
-        with Stream(plan, connection.instruments.digitizer, lambda *_, **__: None) as stream:
-            samples = _listen(stream, connection)
-    faults = (
-        [] if not (away := connection.switchboard.known_unsafe()) else [f"Not in the safe position: {', '.join(away)}."]
-    )
+def check_wiring(plan: Plan, terminal: Terminal, *, simulate: bool, show: Callable[[Table], None]) -> None:
+    """Shows the channels' readings, and raises the faults in them."""
+    with bench_held(plan, terminal, Claim("a wiring check"), simulate=simulate) as connection:
+        try:
+            connection.connect_switching()
+            connection.connect_digitizer()
+            connection.show(terminal)
+            connection.require_all()
+            table, faults = _examine(plan, *connection.with_digitizer(partial(_listen, plan, connection)), terminal)
+            show(table)
+            if away := connection.supervisor.board.known_unsafe():
+                faults.insert(0, f"Not in the safe position: {', '.join(away)}.")
+            if faults:
+                raise CampaignError("\n  ".join(["The wiring check found faults. Nothing was switched.", *faults]))
+        except Exception as error:
+            if connection.supervisor.board.known_unsafe():
+                raise connection.found_unsafe(error) from error
+            raise
+
+
+def _examine(plan: Plan, stream: Stream, samples: RealArray, terminal: Terminal) -> tuple[Table, list[str]]:
+    faults = []
     try:
         stream.watch.see(samples, continues=False)
     except TripError as error:
@@ -57,16 +72,18 @@ def check_wiring(plan: Plan, terminal: Terminal, *, simulate: bool) -> tuple[Tab
     return _readings(plan, primary, fundamentals, used), faults
 
 
-def _listen(stream: Stream, connection: Connection) -> RealArray:
+def _listen(plan: Plan, connection: Connection) -> tuple[Stream, RealArray]:
     """Half a second without a gap, or an oscilloscope's one sweep."""
+    assert connection.instruments.digitizer is not None
     blocks: list[RealArray] = []
-    while sum(block.shape[1] for block in blocks) < SECONDS * stream.sample_rate:
-        connection.stop.raise_if_made()
-        block = stream.read()
-        if block and blocks and not block.continues:
-            break
-        blocks = [*blocks, block.samples] if block else []
-    return np.concatenate(blocks, axis=1)
+    with Stream(plan, connection.instruments.digitizer, lambda *_, **__: None) as stream:
+        while sum(block.shape[1] for block in blocks) < SECONDS * stream.sample_rate:
+            connection.stop.raise_if_made()
+            block = stream.read()
+            if block and blocks and not block.continues:
+                break
+            blocks = [*blocks, block.samples] if block else []
+    return stream, np.concatenate(blocks, axis=1)
 
 
 def _readings(plan: Plan, primary: RealArray, fundamentals: ComplexArray, used: RealArray) -> Table:

@@ -7,7 +7,7 @@ from campaign.api import calls
 from campaign.cli.plans import open_plan
 from campaign.cli.terminal import LiveTerminal, console, rich_table
 from campaign.errors import CampaignError
-from campaign.plan.loading import load_plan
+from campaign.plan.loading import load_bench, load_plan
 from campaign.plan.model import Plan
 from campaign.report.contents import Contents
 from campaign.report.summary import summary_tables
@@ -38,7 +38,7 @@ def safe_bench(path: Path, *, simulate: bool) -> None:
     from campaign.bench.runner import make_safe
 
     with LiveTerminal() as terminal:
-        make_safe(load_plan(path), terminal, simulate=simulate)
+        make_safe(load_plan(path) if simulate else load_bench(path), terminal, simulate=simulate)
 
 
 def import_plan(path: Path, out: Path) -> None:

@@ -8,7 +8,6 @@ from campaign.bench.hardware import Hardware
 from campaign.bench.rehearsal import Rehearsal, rehearse
 from campaign.cli.plans import open_plan
 from campaign.cli.terminal import LiveTerminal, console, rich_table
-from campaign.errors import CampaignError
 from campaign.exhibits import Table
 from campaign.plan.model import Plan
 from campaign.wording import counted, duration_text, with_prefix
@@ -68,9 +67,11 @@ def _show_sequence(rehearsal: Rehearsal) -> None:
 def _check_wiring(plan: Plan, simulate: bool) -> None:
     from campaign.bench.wiring_check import check_wiring
 
-    with LiveTerminal() as terminal:
-        table, faults = check_wiring(plan, terminal, simulate=simulate)
-    console().print(rich_table(table))
-    if faults:
-        raise CampaignError("\n  ".join(["The wiring check found faults. Nothing was switched.", *faults]))
+    tables: list[Table] = []
+    try:
+        with LiveTerminal() as terminal:
+            check_wiring(plan, terminal, simulate=simulate, show=tables.append)
+    finally:
+        for table in tables:
+            console().print(rich_table(table))
     console().print("The wiring check found no fault. Nothing was switched.")

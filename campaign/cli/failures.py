@@ -12,9 +12,9 @@ from campaign.errors import CampaignError, InterruptedRunError, NotSafeError
 class ReportingGroup(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
         for stream in (sys.stdout, sys.stderr):
-            # A redirected stream on Windows has a code page without Ω.
+            # A redirected stream on Windows would have a code page without Ω.
             if hasattr(stream, "reconfigure"):
-                stream.reconfigure(errors="replace")
+                stream.reconfigure(errors="replace", **({} if stream.isatty() else {"encoding": "utf-8"}))
         try:
             return super().invoke(ctx)
         except KeyboardInterrupt as error:

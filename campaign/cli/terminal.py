@@ -5,28 +5,36 @@ import queue
 import sys
 import threading
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import IO, Any, Self
 
 from rich import box
-from rich.console import Console, Group, RenderableType
+from rich.console import Console, ConsoleOptions, Group, RenderableType
 from rich.live import Live
 from rich.progress_bar import ProgressBar
+from rich.segment import Segment
 from rich.table import Table as RichTable
 from rich.text import Text
 
 from campaign.bench.status import Status
 from campaign.exhibits import Table
-from campaign.wording import duration_text
+from campaign.wording import duration_text, printable
 
 REFRESH_SECONDS = 0.2
 LOG_SECONDS = 2.0
 LAST_WORDS_SECONDS = 5.0
+MOST_MESSAGES = 10_000
 CELL_STYLES = {"utility": "bold blue", "customer": "bold yellow", "undetermined": "dim", "DISAGREE": "bold red"}
 
 
 class _Console(Console):
     """Nobody reading is no reason to fail."""
+
+    def render(self, renderable: RenderableType, options: ConsoleOptions | None = None) -> Iterable[Segment]:
+        """Names come from plans and recordings, and must not command the terminal."""
+        for segment in super().render(renderable, options):
+            yield segment if segment.control else segment._replace(text=printable(segment.text))
 
     def on_broken_pipe(self) -> None:
         silence(self.file)
@@ -70,7 +78,8 @@ class LiveTerminal:
         self.status.step = text
 
     def say(self, text: str) -> None:
-        self._messages.put(("say", text))
+        if self._messages.qsize() < MOST_MESSAGES:
+            self._messages.put(("say", text))
 
     def ask(self, text: str | None) -> None:
         self._messages.put(("ask", text))

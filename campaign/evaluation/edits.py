@@ -1,11 +1,14 @@
-"""Refuses the edits to a stored plan that a replay cannot honour."""
+"""What has been edited in a plan since the measurement, and the edits that a replay cannot honour."""
 
 import json
 import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 from campaign.errors import InputError
 from campaign.plan.model import Plan
+from campaign.plan.problems import KeyPath, key_text
 from campaign.store.catalogue import Catalogue
 from campaign.store.folder import plan_hash
 from campaign.store.records import open_record
@@ -13,18 +16,74 @@ from campaign.store.records import open_record
 READ_AT_IMPORT = ("file", "again", "sample_rate", "start", "end", "read", "table")
 
 
+@dataclass(frozen=True)
+class Edit:
+    """One key's values as the plan writes them; None where it is not set."""
+
+    path: KeyPath
+    then: str | None
+    now: str | None
+
+    @property
+    def cells(self) -> list[str]:
+        return [key_text(self.path), self.then or "not set", self.now or "not set"]
+
+    def __str__(self) -> str:
+        return "{} was {} and is now {}".format(*self.cells)
+
+
+def measured_plans(catalogue: Catalogue) -> list[str]:
+    """The texts that the records themselves hold. A resumed campaign may have several."""
+    texts = []
+    for attempt in catalogue.attempts:
+        with open_record(attempt.captures[0].stretches[0].records[0]) as file:
+            texts.append(json.loads(file.attrs["bench_snapshot"])["plan"])
+    return list(dict.fromkeys(texts))
+
+
+def edits_since_measurement(plan: Plan, catalogue: Catalogue) -> tuple[Edit, ...]:
+    texts = _other_plans(plan, catalogue)
+    return tuple(dict.fromkeys(edit for text in texts for edit in edits_between(text, plan.text)))
+
+
+def edits_between(then: str, now: str) -> list[Edit]:
+    before, after = (dict(_values(tomllib.loads(text), ())) for text in (then, now))
+    return [
+        Edit(path, _written(before.get(path)), _written(after.get(path)))
+        for path in before | after
+        if before.get(path) != after.get(path)
+    ]
+
+
 def require_same_recordings(plan: Plan, catalogue: Catalogue) -> None:
-    opened = catalogue.history.of("opened")
-    if not opened or opened[0].get("plan_sha256") == plan_hash(plan.text) or not catalogue.attempts:
-        return
-    with open_record(catalogue.attempts[0].captures[0].stretches[0].records[0]) as file:
-        imported = _import_keys(json.loads(file.attrs["bench_snapshot"])["plan"])
-    for place, keys in _import_keys(plan.text).items():
-        for key in (key for key in keys if place in imported and keys[key] != imported[place][key]):
-            raise InputError(
-                f"{plan.path}: '{key}' of {place} has changed, but it acts only while a file is read. Restore it, or "
-                "import the recordings again into a new folder."
-            )
+    for imported in map(_import_keys, _other_plans(plan, catalogue)):
+        for place, keys in _import_keys(plan.text).items():
+            for key in (key for key in keys if place in imported and keys[key] != imported[place][key]):
+                raise InputError(
+                    f"{plan.path}: '{key}' of {place} has changed, but it acts only while a file is read. Restore "
+                    "it, or import the recordings again into a new folder."
+                )
+
+
+def _other_plans(plan: Plan, catalogue: Catalogue) -> list[str]:
+    hashes = {entry.get("plan_sha256") for entry in catalogue.history.of("opened")}
+    return [] if catalogue.journal_is_intact and hashes == {plan_hash(plan.text)} else measured_plans(catalogue)
+
+
+def _values(value: Any, path: KeyPath) -> Iterator[tuple[KeyPath, Any]]:
+    """A list of plain values counts as one value."""
+    if isinstance(value, dict) and value:
+        for key, item in value.items():
+            yield from _values(item, (*path, key))
+    elif isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        for number, item in enumerate(value):
+            yield from _values(item, (*path, number))
+    elif value != {} or len(path) > 1:
+        yield path, value
+
+
+def _written(value: Any) -> str | None:
+    return None if value is None else json.dumps(value, ensure_ascii=False, default=str)
 
 
 def _import_keys(text: str) -> dict[str, dict[str, Any]]:

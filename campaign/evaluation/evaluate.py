@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 
 from campaign.errors import InputError
 from campaign.evaluation.capture import Capture
+from campaign.evaluation.edits import Edit, edits_since_measurement
 from campaign.evaluation.extraction import Extractor
 from campaign.evaluation.measurement import Measurement
 from campaign.findings import Evaluation
 from campaign.plan.model import Plan, Run
 from campaign.plugins import load_plugin
 from campaign.store.catalogue import Attempt, Catalogue
-from campaign.store.folder import plan_hash
 from campaign.wording import counted, listing, orders_text, sentence
+
+MOST_EDITS = 3
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Results:
     runs: tuple[RunResult, ...]
     warnings: tuple[str, ...]
     """About the campaign as a whole."""
+    edits: tuple[Edit, ...] = ()
+    """Of the plan, since the measurement."""
 
 
 def evaluate_campaign(
@@ -54,7 +58,9 @@ def evaluate_campaign(
 
     for name in runs:
         evaluation_of(name)
-    return Results(plan, catalogue, tuple(done[name] for name in runs), _campaign_warnings(plan, catalogue))
+    edits = edits_since_measurement(plan, catalogue)
+    warnings = _campaign_warnings(plan, catalogue, edits)
+    return Results(plan, catalogue, tuple(done[name] for name in runs), warnings, edits)
 
 
 def _evaluate_run(
@@ -115,15 +121,18 @@ def _data_warnings(run: Run, captures: tuple[Capture, ...]) -> list[str]:
     return warnings
 
 
-def _campaign_warnings(plan: Plan, catalogue: Catalogue) -> tuple[str, ...]:
+def _campaign_warnings(plan: Plan, catalogue: Catalogue, edits: tuple[Edit, ...]) -> tuple[str, ...]:
     history = catalogue.history
     warnings = []
     if not catalogue.journal_is_intact:
         warnings.append(
             "The journal is missing or damaged, so nothing proves that the records are complete and unchanged."
         )
-    if any(entry.get("plan_sha256") != plan_hash(plan.text) for entry in history.of("opened")):
-        warnings.append("The plan has been edited since the measurement. Each record holds the plan it was taken with.")
+    if edits:
+        more = f"; and {len(edits) - MOST_EDITS} more, which the report lists" if edits[MOST_EDITS:] else ""
+        warnings.append(
+            f"The plan has been edited since the measurement: {'; '.join(map(str, edits[:MOST_EDITS]))}{more}."
+        )
     planned = {run.name for run in plan.runs}
     for attempt in catalogue.attempts:
         if attempt.run not in planned:

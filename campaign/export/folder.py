@@ -12,19 +12,20 @@ from campaign.export.sheets import Sheet, write_csv, write_workbook
 from campaign.export.tables import sheets_of
 from campaign.plan.loading import load_plan, read_plan_text
 from campaign.store.catalogue import Catalogue
-from campaign.store.folder import PLAN, RECORDS, RESULTS, plan_hash, require_unused
+from campaign.store.files import make_folder
+from campaign.store.folder import PLAN, RECORDS, RESULTS, plan_hash, removed_on_failure
 
 
 def export_campaign(folder: Path, out: Path, waveforms: bool) -> list[Path]:
     """Returns the files that it wrote."""
     sheets = read_sheets(folder)
     stored = (load_plan(folder / PLAN), Catalogue(folder)) if waveforms and (folder / RECORDS).is_dir() else None
-    require_unused(out)
     try:
-        out.mkdir(parents=True, exist_ok=True)
-        written = [write_csv(sheet, out) for sheet in sheets]
-        written.append(write_workbook(sheets, out / "results.xlsx"))
-        return written + (write_waveforms(*stored, out / "waveforms") if stored else [])
+        with removed_on_failure(out):
+            make_folder(out.absolute())
+            written = [write_csv(sheet, out) for sheet in sheets]
+            written.append(write_workbook(sheets, out / "results.xlsx"))
+            return written + (write_waveforms(*stored, out / "waveforms") if stored else [])
     except OSError as error:
         raise InputError(f"Cannot write to {out}: {error.strerror}. Choose another folder with --out.") from error
 

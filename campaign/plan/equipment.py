@@ -5,10 +5,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from campaign.plan.bounds import MOST_WAIT_SECONDS
 from campaign.plan.channels import Side
 from campaign.plan.element import Element
 from drivers.settings import Name, NonNegative, Positive, Settings
 
+DischargeTime = Annotated[NonNegative, Field(le=MOST_WAIT_SECONDS)]
 Contacts = dict[str, bool]
 """Whether each named contact is closed."""
 
@@ -74,7 +76,7 @@ class Filter(Branch):
 
     kind: Literal["filter"]
     capacitance: Positive
-    discharge_time: NonNegative
+    discharge_time: DischargeTime
     side: Side = "customer"
     safe: Literal["off", "on"] = "off"
 
@@ -93,7 +95,7 @@ class HvrtContainer(Branch):
     kind: Literal["hvrt-container"]
     bypass: Name
     capacitance: Positive
-    discharge_time: NonNegative
+    discharge_time: DischargeTime
 
     @property
     def side(self) -> Side:
@@ -120,7 +122,7 @@ class CapacitorBank(Settings):
 
     kind: Literal["capacitor-bank"]
     steps: Annotated[tuple[Branch, ...], Field(min_length=1)]
-    discharge_time: NonNegative
+    discharge_time: DischargeTime
     side: Side = "customer"
 
     @model_validator(mode="after")

@@ -2,26 +2,24 @@
 
 import re
 import tomllib
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from campaign.encodings import decode_text
 from campaign.errors import InputError
+from campaign.plan.bounds import MOST_BYTES, MOST_CONTACTS, MOST_DEPTH, beyond_bounds, has_endless_key
 from campaign.plan.channels import PCC
-from campaign.plan.model import Plan, PlanFile
-from campaign.plan.problems import Problems
+from campaign.plan.model import BenchKeys, BenchPlan, Plan, PlanFile
+from campaign.plan.problems import M, Problems
 from campaign.plan.referral import NEUTRAL
 from campaign.plan.runs import expand_tests
-
-MAX_PLAN_BYTES = 1_000_000
 
 
 def load_plan(path: Path) -> Plan:
     text = read_plan_text(path)
     problems = Problems(path)
-    table = problems.validate(PlanFile, _parse(path, text))
-    problems.raise_any()
-    assert table is not None
+    table = _validated(PlanFile, _parse(path, text), problems)
 
     _check_channels(table, problems)
     _check_contacts(table, problems)
@@ -39,17 +37,58 @@ def load_plan(path: Path) -> Plan:
     return plan
 
 
+def load_bench(path: Path, text: str | None = None) -> BenchPlan:
+    """Only what the safe state needs. A fault elsewhere in the plan, even in its syntax, does not matter."""
+    text = read_plan_text(path) if text is None else text
+    try:
+        tables = _parse(path, text)
+    except InputError:
+        tables = _parse(path, _without_other_tables(text))
+    problems = Problems(path)
+    # What looks like a misspelt table of the bench is kept, and so refused: it may hold an interlock.
+    keys = _validated(BenchKeys, {key: value for key, value in tables.items() if _is_of_the_bench(key)}, problems)
+    _check_contacts(keys, problems)
+    problems.raise_any()
+    return BenchPlan(path, **dict(keys))
+
+
+def _validated(model: type[M], tables: dict[str, Any], problems: Problems) -> M:
+    for key, problem in beyond_bounds(tables):
+        problems.add(key, problem)
+    problems.raise_any()
+    keys = problems.validate(model, tables)
+    problems.raise_any()
+    assert keys is not None
+    return keys
+
+
+def _is_of_the_bench(key: str) -> bool:
+    return any(meant in BenchKeys.model_fields for meant in get_close_matches(key.lower(), PlanFile.model_fields, 1))
+
+
+def _without_other_tables(text: str) -> str:
+    """Their lines are left empty, so that an error still names the right one."""
+    lines, keep = [], None
+    for line in text.split("\n"):
+        start = re.match(r"""\s*(\[*)\s*["']?([a-zA-Z][\w-]*)""", line)
+        if start and start[1]:
+            keep = _is_of_the_bench(start[2])
+        # Above the first table, only the title can be told from a value of the bench that spans several lines.
+        lines.append(line if keep or (keep is None and not (start and start[2] == "title")) else "")
+    return "\n".join(lines)
+
+
 def read_plan_text(path: Path) -> str:
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name the plan's .toml file.")
     try:
         with path.open("rb") as file:
-            content = file.read(MAX_PLAN_BYTES + 1)
+            content = file.read(MOST_BYTES + 1)
     except OSError as error:
         notepad = path.with_name(f"{path.name}.txt")
         hint = f"There is {notepad.name}: Notepad adds .txt." if notepad.exists() else "'campaign init' writes one."
         raise InputError(f"Cannot read the plan {path}: {error.strerror}. {hint}") from error
-    if len(content) > MAX_PLAN_BYTES:
+    if len(content) > MOST_BYTES:
         raise InputError(
             f"{path} is too large for a plan (over 1 MB). Is it a recording? 'campaign inspect' shows one."
         )
@@ -57,6 +96,8 @@ def read_plan_text(path: Path) -> str:
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:
+    if has_endless_key(text):
+        raise InputError(f"{path} has a key of more than {MOST_DEPTH} dotted parts, so it is no plan.")
     try:
         return tomllib.loads(text)
     except RecursionError as error:
@@ -112,12 +153,15 @@ def _check_wiring(plan: Plan, problems: Problems) -> None:
                 problems.add(f"channels.{name}.phase", f"no PCC voltage is measured on {channel.phase}")
 
 
-def _check_contacts(table: PlanFile, problems: Problems) -> None:
+def _check_contacts(table: BenchKeys, problems: Problems) -> None:
     switch_of: dict[str, str] = {}
     for name, switch in table.switches.items():
         for contact in switch.contacts:
             if switch_of.setdefault(contact, name) != name:
                 problems.add(f"switches.{name}.contacts.{contact}", f"switches.{switch_of[contact]} has it too")
+    if (count := max(len(switch_of), sum(len(item.contacts) for item in table.equipment.values()))) > MOST_CONTACTS:
+        problems.add("switches", f"the bench has {count:,} contacts, and may have {MOST_CONTACTS}")
+        problems.raise_any()
     owner_of: dict[str, str] = {}
     for name, equipment in table.equipment.items():
         for contact in equipment.contacts:

@@ -19,7 +19,16 @@ from drivers.settings import Name, Settings
 from drivers.simulated.network import Network
 
 
-class PlanFile(Settings):
+class BenchKeys(Settings):
+    """The keys that the safe state needs."""
+
+    switches: dict[Name, SwitchEntry] = Field(default_factory=dict)
+    generator: InstrumentEntry | None = None
+    equipment: dict[Name, Equipment] = Field(default_factory=dict)
+    interlocks: tuple[Interlock, ...] = ()
+
+
+class PlanFile(BenchKeys):
     """The keys of a plan. Tests stay raw here, since each procedure has its own model."""
 
     title: str = "Harmonic campaign"
@@ -31,10 +40,6 @@ class PlanFile(Settings):
     transducers: dict[Name, Transducer] = Field(default_factory=dict)
     transformer: Transformer | None = None
     digitizer: DigitizerEntry | None = None
-    switches: dict[Name, SwitchEntry] = Field(default_factory=dict)
-    generator: InstrumentEntry | None = None
-    equipment: dict[Name, Equipment] = Field(default_factory=dict)
-    interlocks: tuple[Interlock, ...] = ()
     limits: Limits = Field(default_factory=Limits)
     simulation: Network | None = None
     tests: Annotated[tuple[dict[str, Any], ...], Field(min_length=1)]
@@ -47,6 +52,24 @@ class Run:
     name: str
     test: Test
     point: SweepPoint | None = None
+
+
+@dataclass(frozen=True)
+class BenchPlan:
+    """The validated part of a plan that the safe state needs."""
+
+    path: Path
+    switches: dict[str, SwitchEntry]
+    generator: InstrumentEntry | None
+    equipment: dict[str, Equipment]
+    interlocks: tuple[Interlock, ...]
+
+    def contacts(self, positions: dict[str, str]) -> Contacts:
+        return {
+            contact: closed
+            for name, equipment in self.equipment.items()
+            for contact, closed in equipment.positions[positions.get(name, equipment.safe)].contacts.items()
+        }
 
 
 @dataclass(frozen=True)
@@ -70,6 +93,10 @@ class Plan:
     simulation: Network | None
     runs: tuple[Run, ...]
     transformer: Transformer | None = None
+
+    @property
+    def bench(self) -> BenchPlan:
+        return BenchPlan(self.path, self.switches, self.generator, self.equipment, self.interlocks)
 
     @cached_property
     def wiring(self) -> Wiring:
@@ -108,8 +135,4 @@ class Plan:
 
     def contacts(self, positions: dict[str, str]) -> Contacts:
         """Every contact's position when the named equipment is set so and the rest is safe."""
-        return {
-            contact: closed
-            for name, equipment in self.equipment.items()
-            for contact, closed in equipment.positions[positions.get(name, equipment.safe)].contacts.items()
-        }
+        return self.bench.contacts(positions)

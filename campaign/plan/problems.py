@@ -13,6 +13,7 @@ from campaign.errors import InputError
 from drivers.settings import choices
 
 M = TypeVar("M", bound=BaseModel)
+KeyPath = tuple[str | int, ...]
 MOST_SHOWN = 12
 
 _EXPECTED = {
@@ -71,6 +72,11 @@ class Problems:
             raise InputError("\n  ".join([f"{self._path} has {len(found)} faults:", *found[:MOST_SHOWN], *more]))
 
 
+def key_text(path: KeyPath) -> str:
+    """As in tests[1].states[2].name."""
+    return "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).removeprefix(".")
+
+
 def _key(prefix: str, detail: ErrorDetails, table: Any) -> str:
     """Dotted, with list items counted from 1, and without the labels that pydantic adds for a union's members."""
     key = prefix
@@ -101,6 +107,8 @@ def _explain(detail: ErrorDetails) -> str:
         return f"the key {context['discriminator']} is required"
     if kind == "too_short":
         return "must not be empty"
+    if kind == "too_long":
+        return f"has {len(found):,} entries, and may have {context['max_length']:,}"
     if kind in _EXPECTED:
         return f"must be {_EXPECTED[kind]}, not {shown}"
     if kind in ("value_error", "unknown_key"):

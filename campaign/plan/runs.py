@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from campaign.plan.bounds import MOST_VISITS
 from campaign.plan.element import Element
 from campaign.plan.equipment import Equipment
 from campaign.plan.model import PlanFile, Run
@@ -15,11 +16,16 @@ from drivers.settings import choices
 def expand_tests(table: PlanFile, problems: Problems) -> list[tuple[str, Run]]:
     """Each run with the key of its test."""
     runs: dict[str, tuple[str, Run]] = {}
+    visits = 0
     for number, raw in enumerate(table.tests, 1):
         key = f"tests[{number}]"
         test = _validate(raw, key, problems)
         if test is None or not _names_exist(test, key, table.equipment, problems):
             continue
+        visits += len(test.states) * (len(test.sweep.points) if test.sweep else 1)
+        if visits > MOST_VISITS:
+            problems.add(key, f"the tests' states, times their sweeps' points, may number {MOST_VISITS:,} in all")
+            break
         for point in test.sweep.points if test.sweep else [None]:
             name = f"{test.name}, {test.sweep.label(point)}" if test.sweep and point else test.name
             if name in runs:

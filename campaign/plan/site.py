@@ -5,12 +5,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from campaign.plan.bounds import MOST_VOLTS
 from drivers.settings import Positive, Settings
 
 
 class Site(Settings):
     frequency: Literal[50, 60]
-    voltage: Positive
+    voltage: Annotated[Positive, Field(ge=1, le=MOST_VOLTS)]
     """Nominal; line to line at a three-phase or split-phase site."""
     phases: Literal[1, 2, 3] | None = None
     """2 is split phase. By default 1 if the voltage of only one phase is measured, and else 3."""

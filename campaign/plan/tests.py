@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from campaign.plan.bounds import MOST_STATES, MOST_WAIT_SECONDS, MOST_WINDOWS
 from campaign.plan.channels import Side
 from campaign.plan.element import Element
 from campaign.plan.file_options import Files, ReadOptions, TableLayout
@@ -71,13 +72,15 @@ class Test(Settings):
     name: Name
     procedure: Name
     orders: Annotated[tuple[Order, ...], Field(min_length=1)] | None = None
-    windows: Count = 25
+    windows: Annotated[Count, Field(le=MOST_WINDOWS)] = 25
     """Windows of 200 ms to record in each state."""
-    settle: NonNegative = 1.0
+    settle: Annotated[NonNegative, Field(le=MOST_WAIT_SECONDS)] = 1.0
     """Seconds to wait after each switching."""
     set: dict[Name, Name] = Field(default_factory=dict)
     """Positions that hold in all states."""
-    states: Annotated[tuple[State, ...], Field(min_length=1)] = Field(default_factory=lambda: (State(name="normal"),))
+    states: Annotated[tuple[State, ...], Field(min_length=1, max_length=MOST_STATES)] = Field(
+        default_factory=lambda: (State(name="normal"),)
+    )
     sweep: Sweep | None = None
     file: Files | None = None
     """One recording that holds all states, first reached in their order. Its switchings are found."""

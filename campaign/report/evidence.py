@@ -107,6 +107,11 @@ def captures_table(results: Sequence[RunResult]) -> Table:
     return Table("Captures", ["State", "Start or file", "Length", "Rate", "Windows used", "Flagged"], rows)
 
 
+def edits_table(results: Results) -> Table | None:
+    rows = [edit.cells for edit in results.edits]
+    return Table("Changed since the measurement", ["Key", "As measured", "As evaluated"], rows) if rows else None
+
+
 def hashes_table(results: Results) -> Table:
     root = results.catalogue.path
     records = {

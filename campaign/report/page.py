@@ -8,7 +8,7 @@ from campaign.evaluation.answer import headline_by_order
 from campaign.exhibits import Chart, Paragraph, Table
 from campaign.report.charts import chart_svg
 from campaign.report.contents import Contents
-from campaign.report.evidence import cover_facts, hashes_table, instruments_table
+from campaign.report.evidence import cover_facts, edits_table, hashes_table, instruments_table
 from campaign.report.summary import summary_tables
 
 CELL_STYLES = {
@@ -49,6 +49,7 @@ def report_html(contents: Contents) -> str:
         summary=summary_tables(results.runs),
         explain=any(f.voltage_source or f.current_source for by in headlines for fs in by.values() for f in fs),
         warnings=contents.warnings,
+        edits=edits_table(results),
         hashes=hashes_table(results),
         plan="\n".join(line for line in results.plan.text.splitlines() if line.strip()[:1] not in ("", "#")),
     )

@@ -1,5 +1,6 @@
 """From a campaign folder to its results.json and report.html."""
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -15,7 +16,7 @@ from campaign.report.contents import Contents, contents_of
 from campaign.report.page import report_html
 from campaign.store.catalogue import Catalogue
 from campaign.store.files import make_folder, write_durably
-from campaign.store.folder import REPORT, RESULTS
+from campaign.store.folder import CHECKSUMS, REPORT, RESULTS
 
 EARLIER = "earlier"
 
@@ -29,12 +30,13 @@ def publish(
     extractor.release()
     announce("Writing the report")
     contents = contents_of(results)
-    document, page = results_json(results).encode(), report_html(contents).encode()
+    files = {RESULTS: results_json(results).encode(), REPORT: report_html(contents).encode()}
+    checksums = "".join(f"{hashlib.sha256(content).hexdigest()}  {name}\n" for name, content in files.items())
     try:
         make_folder(out.absolute())
-        _keep_earlier(out, document)
-        write_durably(out / RESULTS, document, replace=True)
-        write_durably(out / REPORT, page, replace=True)
+        _keep_earlier(out, files)
+        for name, content in (files | {CHECKSUMS: checksums.encode()}).items():
+            write_durably(out / name, content, replace=True)
     except OSError as error:
         raise CampaignError(
             f"Cannot write the results to {out}: {error.strerror}. The records are unharmed; "
@@ -43,11 +45,11 @@ def publish(
     return contents
 
 
-def _keep_earlier(out: Path, document: bytes) -> None:
-    """Someone may have signed the report that other results are about to replace."""
-    if (out / RESULTS).is_file() and (out / RESULTS).read_bytes() != document:
+def _keep_earlier(out: Path, files: dict[str, bytes]) -> None:
+    """Someone may have signed the report that is about to be replaced."""
+    if any((out / name).is_file() and (out / name).read_bytes() != content for name, content in files.items()):
         shelf = out / EARLIER / f"{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}"
         make_folder(shelf.absolute())
-        for name in (RESULTS, REPORT):
+        for name in (*files, CHECKSUMS):
             if (out / name).is_file():
                 write_durably(shelf / name, (out / name).read_bytes())

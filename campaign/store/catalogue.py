@@ -1,5 +1,6 @@
 """What a stored campaign holds, read from its journal."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +14,7 @@ from campaign.store.journal import Entry, History, read_journal
 from campaign.store.records import FORMAT_VERSION, Place, describe_record
 
 CaptureKey = tuple[str, int, int]
+RECORD_NAME = re.compile(RECORDS + r"/\d{2,}-[a-z0-9-]+/\d{3,}-[a-z0-9-]+-\d{6,}\.h5")
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,14 @@ class Catalogue:
         return max(attempts, key=lambda attempt: (attempt.done, attempt.number), default=None)
 
     def record_files(self) -> list[Path]:
-        return sorted((self.path / RECORDS).rglob("*.h5"))
+        return [self.path / name for name in self._file_names() if RECORD_NAME.fullmatch(name)]
+
+    def strays(self) -> list[str]:
+        """What copying and syncing leave among the records, such as "._x.h5" and "x (1).h5"."""
+        return [name for name in self._file_names() if not RECORD_NAME.fullmatch(name)]
+
+    def _file_names(self) -> list[str]:
+        return [file.relative_to(self.path).as_posix() for file in sorted((self.path / RECORDS).rglob("*.h5"))]
 
     def _from_journal(self) -> list[tuple[Header, list[tuple[Place, Record]]]]:
         records: dict[CaptureKey, list[tuple[Place, Record]]] = defaultdict(list)

@@ -1,14 +1,18 @@
 """Writing a file so that a crash leaves either all of it or none."""
 
+import errno
 import hashlib
 import os
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 PARTIAL_SUFFIX = ".partial"
-RENAME_ATTEMPTS = 20
+LOCKED_ATTEMPTS = 50
+T = TypeVar("T")
 
 
 def write_durably(path: Path, content: bytes | memoryview, *, replace: bool = False) -> None:
@@ -21,7 +25,7 @@ def write_durably(path: Path, content: bytes | memoryview, *, replace: bool = Fa
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        _rename(partial, path)
+        despite_brief_locks(lambda: partial.replace(path))
     except BaseException:
         with suppress(OSError):
             partial.unlink()
@@ -32,7 +36,8 @@ def write_durably(path: Path, content: bytes | memoryview, *, replace: bool = Fa
 def make_folder(path: Path) -> None:
     """Create it and its parents, so that they too outlast a power cut."""
     if not path.is_dir():
-        make_folder(path.parent)
+        if nearest_folder(path) != path.absolute().parent:
+            make_folder(path.parent)
         path.mkdir(exist_ok=True)
         sync_folder(path.parent)
 
@@ -53,13 +58,19 @@ def file_hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _rename(source: Path, target: Path) -> None:
-    # On Windows a virus scanner or a viewer may hold either file for a moment.
-    for _ in range(RENAME_ATTEMPTS - 1):
-        try:
-            source.replace(target)
-        except PermissionError:
-            time.sleep(0.1)
-        else:
-            return
-    source.replace(target)
+def despite_brief_locks(action: Callable[[], T]) -> T:
+    """On Windows a virus scanner, a viewer or a sync client may hold a file for a moment."""
+    for _ in range(LOCKED_ATTEMPTS - 1):
+        with suppress(PermissionError):
+            return action()
+        time.sleep(0.1)
+    return action()
+
+
+def nearest_folder(path: Path) -> Path:
+    """The path itself, or the closest of its parents that exists."""
+    path = path.absolute()
+    for folder in (path, *path.parents):
+        if folder.exists():
+            return folder
+    raise FileNotFoundError(errno.ENOENT, f"there is no drive {path.anchor}")

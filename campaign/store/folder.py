@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import shutil
 import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from campaign.store.capture import Column, Header
 from campaign.store.files import PARTIAL_SUFFIX, make_folder, write_durably
 from campaign.store.journal import Journal, read_journal
 from campaign.store.records import FORMAT_VERSION
+from campaign.store.worker import Worker
 from campaign.store.writer import CaptureWriter
 from campaign.version import __version__
 
@@ -22,6 +24,7 @@ JOURNAL = "journal.jsonl"
 RECORDS = "records"
 RESULTS = "results.json"
 REPORT = "report.html"
+CHECKSUMS = "results.sha256"
 CACHE = "cache"
 
 Origin = Literal["bench", "simulation", "import"]
@@ -30,6 +33,20 @@ Origin = Literal["bench", "simulation", "import"]
 def require_unused(path: Path, advice: str = "Choose a new one with --out.") -> None:
     if path.exists() and (not path.is_dir() or any(not f.name.endswith(PARTIAL_SUFFIX) for f in path.iterdir())):
         raise InputError(f"{path} exists and is not an empty folder; nothing is ever overwritten. {advice}")
+
+
+@contextmanager
+def removed_on_failure(path: Path) -> Iterator[None]:
+    """For an unused folder that gets only copies: half of them would stand in the way of the next try."""
+    require_unused(path)
+    existed = path.exists()
+    try:
+        yield
+    except BaseException:
+        shutil.rmtree(path, ignore_errors=True)
+        if existed:
+            path.mkdir(exist_ok=True)
+        raise
 
 
 def is_unstarted(path: Path) -> bool:
@@ -54,6 +71,7 @@ class Folder:
         self.simulated = origin == "simulation"
         self._attempts = [entry["run"] for entry in read_journal(path / JOURNAL).of("test-started")]
         self._captures = 0
+        self._worker = Worker("records")
         self.journal.add(
             "opened", format=FORMAT_VERSION, software=__version__, origin=origin, plan_sha256=plan_hash(plan_text)
         )
@@ -74,6 +92,11 @@ class Folder:
             raise CampaignError(
                 f"Cannot write to {path}: {error.strerror}. Choose another folder with --out."
             ) from error
+
+    @property
+    def behind(self) -> float:
+        """Seconds for which something has waited to be written."""
+        return max(self.journal.worker.behind, self._worker.behind)
 
     @contextmanager
     def attempt(self, run: str) -> Iterator[None]:
@@ -118,7 +141,7 @@ class Folder:
             kind="samples" if sample_rate else "phasors",
         )
         stem = f"{RECORDS}/{len(self._attempts):02d}-{_slug(run)}/{self._captures:03d}-{_slug(state)}"
-        return CaptureWriter(self.path, stem, header, self.snapshot, self.journal)
+        return CaptureWriter(self.path, stem, header, self.snapshot, self.journal, self._worker)
 
 
 def _slug(name: str) -> str:

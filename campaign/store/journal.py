@@ -3,17 +3,19 @@
 import hashlib
 import json
 import os
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from campaign.store.files import sync_folder
+from campaign.store.files import despite_brief_locks, sync_folder
+from campaign.store.worker import Worker
 
 Entry = dict[str, Any]
+MOST_POSTED = 10_000
 
 
 @dataclass(frozen=True)
@@ -60,35 +62,32 @@ class Journal:
         self._path = path
         entries = read_journal(path).entries if path else ()
         self._chain: str = entries[-1]["chain"] if entries else ""
-        self._lock = threading.Lock()
-        self._held = threading.local()
+        self.worker = Worker("journal")
+        self.failure: BaseException | None = None
+        """Why a posted entry was lost."""
 
     def add(self, event: str, **facts: Any) -> None:
         """Return when the entry is on the disk."""
-        entry = {"utc": datetime.now(UTC).isoformat(timespec="milliseconds"), "event": event, **facts}
-        held: list[Entry] | None = getattr(self._held, "entries", None)
-        if held is None:
-            self._append(entry)
-        else:
-            held.append(entry)
+        self._submit(event, facts).result()
 
-    @contextmanager
-    def held_back(self) -> Iterator[None]:
-        """Write this thread's entries only after the block, and only if possible: the safe state needs no disk."""
-        entries: list[Entry] = []
-        self._held.entries = entries
-        try:
-            yield
-        finally:
-            self._held.entries = None
-            with suppress(OSError):
-                for entry in entries:
-                    self._append(entry)
+    def post(self, event: str, **facts: Any) -> None:
+        """Return at once, and never raise: the limits and the safe state need no disk."""
+        if self.worker.unfinished > MOST_POSTED:
+            self.failure = TimeoutError("the disk does not keep up with the journal")
+        else:
+            self._submit(event, facts).add_done_callback(self._note_failure)
+
+    def _note_failure(self, written: Future[None]) -> None:
+        self.failure = self.failure or written.exception()
+
+    def _submit(self, event: str, facts: Entry) -> Future[None]:
+        entry = {"utc": datetime.now(UTC).isoformat(timespec="milliseconds"), "event": event, **facts}
+        return self.worker.submit(partial(self._append, entry))
 
     def _append(self, entry: Entry) -> None:
         if self._path is None:
             return
-        with self._lock, self._path.open("a+b", buffering=0) as file:
+        with despite_brief_locks(partial(self._path.open, "a+b", buffering=0)) as file:
             chain = _chain(self._chain, entry)
             line = json.dumps({**entry, "chain": chain}).encode() + b"\n"
             size = file.seek(0, os.SEEK_END)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from campaign.store.catalogue import Catalogue
 from campaign.store.files import file_hash
-from campaign.store.folder import JOURNAL, PLAN, plan_hash
+from campaign.store.folder import CHECKSUMS, JOURNAL, PLAN, REPORT, RESULTS, plan_hash
 from campaign.store.journal import Entry
 from campaign.store.records import describe_record
 
@@ -30,18 +30,18 @@ def verify(path: Path) -> Verification:
     with ThreadPoolExecutor(4) as pool:
         faults += filter(None, pool.map(lambda entry: _fault(path, entry), entries))
 
-    notes = []
-    listed = {entry.get("path") for entry in entries}
-    unlisted = [name for file in catalogue.record_files() if (name := file.relative_to(path).as_posix()) not in listed]
-    cut_short = _attempts_cut_short(history.entries)
-    for name in unlisted:
-        # A crash can fall between storing one record and noting it, once per attempt.
-        attempt = name.split("/")[1].partition("-")[0]
-        if attempt in cut_short:
-            cut_short.remove(attempt)
-            notes.append(f"{name}: stored just before a crash and never acknowledged; it is not evaluated")
-        else:
-            faults.append(f"{name}: not in the journal")
+    unacknowledged, unknown = unlisted_records(catalogue)
+    faults += [f"{name}: not in the journal" for name in unknown]
+    notes = [
+        f"{name}: stored just before a crash and never acknowledged; it is not evaluated" for name in unacknowledged
+    ]
+    notes += [
+        f"{name}: not in the journal, and no record's name: a stray, which is ignored" for name in catalogue.strays()
+    ]
+    if (path / CHECKSUMS).is_file():
+        faults += _output_faults(path)
+    elif (path / RESULTS).is_file() or (path / REPORT).is_file():
+        notes.append(f"{CHECKSUMS}: missing, so the results and the report are unchecked; 'campaign replay' writes it")
 
     opened = history.of("opened")
     if not (path / PLAN).is_file():
@@ -49,6 +49,33 @@ def verify(path: Path) -> Verification:
     elif opened and opened[0].get("plan_sha256") != plan_hash((path / PLAN).read_text("utf-8-sig", errors="replace")):
         notes.append(f"{PLAN}: edited since the measurement; the report of a replay says so")
     return Verification(len(entries), tuple(faults), tuple(notes))
+
+
+def unlisted_records(catalogue: Catalogue) -> tuple[list[str], list[str]]:
+    """Those that a crash explains, and the others."""
+    listed = {entry.get("path") for entry in catalogue.history.of("record")}
+    names = [file.relative_to(catalogue.path).as_posix() for file in catalogue.record_files()]
+    cut_short = _attempts_cut_short(catalogue.history.entries)
+    unacknowledged, unknown = [], []
+    for name in (name for name in names if name not in listed):
+        # A crash can fall between storing one record and noting it, once per attempt.
+        attempt = name.split("/")[1].partition("-")[0]
+        if attempt in cut_short:
+            cut_short.remove(attempt)
+            unacknowledged.append(name)
+        else:
+            unknown.append(name)
+    return unacknowledged, unknown
+
+
+def _output_faults(path: Path) -> list[str]:
+    stated = (path / CHECKSUMS).read_text("ascii", errors="replace").splitlines()
+    return [
+        f"{name}: {'changed since it was written' if (path / name).is_file() else 'missing'}; "
+        "'campaign replay' writes it again"
+        for name in (RESULTS, REPORT)
+        if not (path / name).is_file() or f"{file_hash(path / name)}  {name}" not in stated
+    ]
 
 
 def _attempts_cut_short(entries: tuple[Entry, ...]) -> set[str]:

@@ -2,9 +2,10 @@
 
 import hashlib
 from collections import deque
-from collections.abc import Callable, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from collections.abc import Mapping
+from concurrent.futures import Future, wait
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,6 +17,7 @@ from campaign.store.capture import Header, PhasorTable
 from campaign.store.files import make_folder, write_durably
 from campaign.store.journal import Journal
 from campaign.store.records import Place, encode_record
+from campaign.store.worker import Worker
 
 RECORD_SECONDS = 10.0
 RECORD_VALUES = 2_000_000
@@ -25,17 +27,17 @@ WAITING_RECORDS = 2
 class CaptureWriter:
     """A record counts as acknowledged once the journal has its hash."""
 
-    def __init__(self, root: Path, stem: str, header: Header, snapshot: Mapping[str, Any], journal: Journal) -> None:
+    def __init__(
+        self, root: Path, stem: str, header: Header, snapshot: Mapping[str, Any], journal: Journal, worker: Worker
+    ) -> None:
         self._root, self._stem, self._header, self._snapshot, self._journal = root, stem, header, snapshot, journal
         self._length = max(1, min(round(RECORD_SECONDS * header.sample_rate), RECORD_VALUES // len(header.columns)))
         self._buffer = self._new_buffer()
         self._filled = self._first = self._stretch = self._number = 0
         self._offset = 0.0
-        self._thread = ThreadPoolExecutor(1, "record-writer")
+        self._worker = worker
         self._waiting: deque[Future[None]] = deque()
         self._failed = False
-        self.while_waiting: Callable[[], None] = lambda: None
-        """Called while the disk holds the caller up, so that a live run stays responsive."""
         journal.add("capture", **header.as_json())
 
     def append(self, samples: RealArray) -> None:
@@ -64,7 +66,6 @@ class CaptureWriter:
         """Return when all is on the disk."""
         self._flush()
         self._wait_for(0)
-        self._thread.shutdown()
 
     def __enter__(self) -> Self:
         return self
@@ -73,7 +74,7 @@ class CaptureWriter:
         if kind is None:
             self.close()
         else:
-            self._thread.shutdown(cancel_futures=True)
+            wait([storing for storing in self._waiting if not storing.cancel()])
 
     def _new_buffer(self) -> NDArray[np.float32]:
         return np.empty((len(self._header.columns), self._length), np.float32)
@@ -86,16 +87,14 @@ class CaptureWriter:
     def _submit(self, content: NDArray[np.float32] | PhasorTable, count: int) -> None:
         self._number += 1
         place = Place(self._stretch, self._offset, self._first, count)
-        self._waiting.append(self._thread.submit(self._store, f"{self._stem}-{self._number:06d}.h5", place, content))
+        name = f"{self._stem}-{self._number:06d}.h5"
+        self._waiting.append(self._worker.submit(partial(self._store, name, place, content)))
         self._first += count
 
     def _wait_for(self, most: int) -> None:
         """Raise what the writing thread raised, and hold up the caller while more than `most` records wait."""
         while self._waiting and (len(self._waiting) > most or self._waiting[0].done()):
-            if wait([self._waiting[0]], timeout=0.1).done:
-                self._waiting.popleft().result()
-            else:
-                self.while_waiting()
+            self._waiting.popleft().result()
 
     def _store(self, name: str, place: Place, content: NDArray[np.float32] | PhasorTable) -> None:
         # After one failure, later records would leave a hole in their stretch.

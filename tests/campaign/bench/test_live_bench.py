@@ -3,6 +3,7 @@
 import pytest
 
 from campaign.bench.connection import bench_held
+from campaign.bench.locks import Claim
 from campaign.cli.terminal import LiveTerminal
 from campaign.plan.loading import load_plan
 from tests.support.standins.bench import StandInBench, shortened, write_plan
@@ -58,7 +59,7 @@ def test_yes_does_not_confirm_a_manual_switch(campaign, tmp_path):
 
 
 def test_a_second_run_on_the_same_bench_is_refused(campaign, tmp_path):
-    with lvrt_bench(tmp_path) as bench, bench_held(load_plan(bench.plan), LiveTerminal(), simulate=False):
+    with lvrt_bench(tmp_path) as bench, bench_held(load_plan(bench.plan), LiveTerminal(), Claim("a test")):
         outcome = campaign("run", bench.plan, "--out", tmp_path / "out", "--yes")
         assert bench.switch.requests == []
     assert outcome.status == 1
@@ -95,9 +96,9 @@ def test_a_contact_that_drops_out_by_itself_ends_the_run(campaign, tmp_path):
 def test_the_watchdog_bypasses_and_disconnects_but_moves_no_tap(tmp_path, name):
     found = AT_TAP_2 if name == "lvrt" else {"capacitor": True}
     with lvrt_bench(tmp_path, "ni-daqmx", shortened(name), found=found, watchdog=0.1) as bench:
-        with bench_held(load_plan(bench.plan), LiveTerminal(), simulate=False) as connection:
+        with bench_held(load_plan(bench.plan), LiveTerminal(), Claim("a test")) as connection:
             connection.connect_switching()
-            assert connection.switchboard.arm_watchdogs() == {"bench": True}
+            assert connection.supervisor.arm_watchdogs() == {"bench": True}
             wait_for(lambda: bench.switch.chassis.expired)
         assert bench.violations == []
         assert [contact for contact, closed in bench.gear.positions.items() if closed] == (

@@ -1,0 +1,82 @@
+"""Whether a stored campaign may go on with this plan, and what the operator should know first."""
+
+from pathlib import Path
+
+from campaign.errors import InputError
+from campaign.evaluation.edits import Edit, edits_between, measured_plans
+from campaign.plan.loading import load_plan, read_plan_text
+from campaign.plan.model import Plan, Run
+from campaign.store.catalogue import Catalogue
+from campaign.store.folder import JOURNAL, PLAN, Origin, is_unstarted, plan_hash
+from campaign.store.verify import unlisted_records
+
+LINK_KEYS = {"host", "port", "address", "server", "timeout", "baud_rate", "flow_control"}
+MENDABLE_IN_A_SWITCH = LINK_KEYS | {"confirm_within", "watchdog", "serial", "calibrated"}
+
+
+def unfinished_runs(plan: Plan, out: Path, origin: Origin) -> tuple[Run, ...]:
+    if not out.exists():
+        raise InputError(f"There is no {out} to resume. Check --out, or leave out --resume to start a new campaign.")
+    if is_unstarted(out):
+        return plan.runs
+    catalogue = Catalogue(out)
+    history = catalogue.history
+    if not catalogue.journal_is_intact:
+        raise InputError(f"{out / JOURNAL} is missing or damaged. Start a new folder.")
+    if unknown := unlisted_records(catalogue)[1]:
+        raise InputError(
+            f"{out / JOURNAL} does not list {unknown[0]}, so it is older than the records. Restore the latest "
+            "journal, or start a new folder."
+        )
+    first = history.of("opened")[0]
+    if first["origin"] != origin:
+        advice = {"bench": "without --simulate", "simulation": "with --simulate"}.get(first["origin"])
+        raise InputError(
+            f"{out} can only be resumed {advice}." if advice else f"{out} holds an import: nothing to resume."
+        )
+    if first["plan_sha256"] != plan_hash(plan.text) and not _same_measurement(plan, out):
+        raise InputError(f"{plan.path} has other channels or tests than the plan in {out}. Resume with that plan.")
+    if refused := [str(edit) for edit in _edits(plan, catalogue) if not _may_be_mended(edit)]:
+        heading = f"{plan.path} changes how the bench of {out} is wired or protected. Restore these keys:"
+        raise InputError("\n  ".join([heading, *refused]))
+    done = {entry["run"] for entry in history.of("test-done")}
+    return tuple(run for run in plan.runs if run.name not in done)
+
+
+def resumption_notes(plan: Plan, out: Path) -> list[str]:
+    """What a guard did after the last run, and each key that was mended since."""
+    if is_unstarted(out):
+        return []
+    catalogue = Catalogue(out)
+    guards = [entry for entry in catalogue.history.entries if entry["event"] in ("opened", "guard")][-1:]
+    notes = [f"{entry['utc'][:19].replace('T', ' ')} UTC: {entry['note']}" for entry in guards if "note" in entry]
+    return notes + [f"Changed: {edit}." for edit in _edits(plan, catalogue)]
+
+
+def _same_measurement(plan: Plan, out: Path) -> bool:
+    stored = load_plan(out / PLAN)
+    return all(getattr(stored, part) == getattr(plan, part) for part in ("site", "wiring", "equipment", "runs"))
+
+
+def _edits(plan: Plan, catalogue: Catalogue) -> list[Edit]:
+    """Against the plan that the campaign began with. The folder's copy of it may have been edited since."""
+    wanted = catalogue.history.of("opened")[0]["plan_sha256"]
+    if plan_hash(plan.text) == wanted:
+        return []
+    texts = [read_plan_text(catalogue.path / PLAN), *measured_plans(catalogue)]
+    began_with = next((text for text in texts if plan_hash(text) == wanted), None)
+    if began_with is None:
+        raise InputError(f"{catalogue.path / PLAN} is not the plan that the campaign began with. Restore that one.")
+    return edits_between(began_with, plan.text)
+
+
+def _may_be_mended(edit: Edit) -> bool:
+    """An address or a limit may change. With other coils, another contact would be called safe."""
+    table = edit.path[0]
+    if table == "switches":
+        return len(edit.path) == 3 and edit.path[2] in MENDABLE_IN_A_SWITCH
+    if table == "limits":
+        return edit.now is not None
+    if table == "interlocks":
+        return edit.then is None
+    return table != "equipment" or not any(key in edit.path for key in ("contact", "bypass", "short_circuit", "safe"))

@@ -1,0 +1,214 @@
+"""The one part that owns the instruments, the limits and the safe state.
+
+Each instrument has a worker, and so has the procedure. The main thread only looks at them: it never waits for the
+disk, the terminal, the operator, an evaluation or a single instrument.
+"""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from functools import partial
+from typing import Any, TypeVar
+
+from campaign.bench.instruments import Instruments
+from campaign.bench.interlocks import Move
+from campaign.bench.lookout import Lookout
+from campaign.bench.operator import KeyboardOperator
+from campaign.bench.safe_state import WayToSafe, stop_generator
+from campaign.bench.signals import StopRequest
+from campaign.bench.status import Status
+from campaign.bench.switchboard import POLL_SECONDS, Switchboard
+from campaign.errors import CampaignError
+from campaign.plan.model import BenchPlan
+from campaign.store.worker import Worker
+from drivers.protocols import Injection
+
+T = TypeVar("T")
+TICK_SECONDS = 0.05
+FEED_SECONDS = 0.1
+CONTACT_POLL_SECONDS = 1.0
+HUNG_SECONDS = 30.0
+HUNG_TIMEOUTS = 20
+"""A driver that has not returned for so many of its timeouts, or for `HUNG_SECONDS`, is given up."""
+
+
+class Supervisor:
+    def __init__(
+        self, plan: BenchPlan, instruments: Instruments, operator: KeyboardOperator, stop: StopRequest, status: Status
+    ) -> None:
+        self.board = Switchboard(plan, instruments)
+        self.workers = {name: Worker(name) for name in instruments.by_name}
+        self.lookout: Lookout | None = None
+        self.checks: list[Callable[[], str | None]] = []
+        """Asked at every tick. Each returns a reason, if it has one, why the bench may not stay switched."""
+        self._plan, self._instruments, self._operator = plan, instruments, operator
+        self._stop, self._status = stop, status
+        self._procedure = Worker("procedure")
+        self._tending = self._injecting = False
+        self._done_at: dict[tuple[str, str], float] = {}
+
+    # On the main thread.
+
+    def supervise(self, procedure: Callable[[], None]) -> None:
+        """Run it on its worker. Raises as soon as the run must stop, whatever the procedure is doing."""
+        self._stop.on_failure_of(running := self._procedure.submit(procedure))
+        while wait([running], TICK_SECONDS).not_done and not self._stop.cause:
+            self._tick()
+        self._stop.raise_if_made()
+        running.result()
+
+    def after_procedure(self, job: Callable[[], None], seconds: float) -> bool:
+        """False if the procedure, and then this job, did not end in time."""
+        return bool(wait([self._procedure.submit(job)], seconds).done)
+
+    def make_safe(self) -> list[str]:
+        """Try everything that the interlocks permit. Returns what could not be confirmed; never raises."""
+        self._tending = self._injecting = False
+        way, generator, started = WayToSafe(self.board), self._instruments.generator, time.monotonic()
+        going = {name: self._worker(name).submit(partial(self._go, way, name)) for name in self._plan.switches}
+        stopping = [self.workers["generator"].submit(partial(stop_generator, generator))] if generator else []
+        waiting: list[Future[Any]] = [*going.values(), *stopping]
+        while waiting := list(wait(waiting, TICK_SECONDS).not_done):
+            self._tick()
+            for name, future in going.items():
+                if self._operator.asking:
+                    way.stepped_at[name] = time.monotonic()
+                if future in waiting and _hangs(self._plan.switches[name].options, way.stepped_at[name]):
+                    way.abandon(name)
+                    waiting.remove(future)
+            if self._plan.generator and _hangs(self._plan.generator.options, started):
+                waiting = [future for future in waiting if future not in stopping]
+        faults = [future.result() if future.done() else "its driver hangs" for future in stopping]
+        problems = [f"the pulse generator did not confirm that it is off: {f}" for f in faults if f is not None]
+        problems += way.problems()
+        self.board.journal.post(
+            "safe-state", confirmed=not problems, problems=problems, contacts=dict(self.board.known)
+        )
+        self._status.positions = self.board.positions()
+        return problems
+
+    def _tick(self) -> None:
+        self._status.positions = self.board.positions()
+        self._status.meter = self.lookout.meter if self.lookout else None
+        reasons = [reason for check in self.checks if (reason := check())]
+        if not self._tending:
+            return
+        if self._status.meter is None:
+            reasons.append("the digitizer delivers no fresh samples, so no limit is watched")
+        if reasons and (self._injecting or self.board.trusted() != self.board.interlocks.safe):
+            self._stop.make(CampaignError(f"Tripped: {reasons[0]}."))
+        if self.board.journal.failure:
+            self._stop.make(self.board.journal.failure)
+        jobs = [(self._worker(name), partial(self._tend_switch, name)) for name in self._plan.switches]
+        for worker, job in [*jobs, *([(self.workers["generator"], self._tend_generator)] if self._injecting else [])]:
+            if not worker.unfinished and not self._stop.cause:
+                self._stop.on_failure_of(worker.submit(job))
+
+    # On the procedure's worker.
+
+    def arm_watchdogs(self) -> dict[str, bool]:
+        """Whether each switch that the computer drives has one."""
+        fallback, armed = self.board.interlocks.fallback(), {}
+        for name, entry in self._plan.switches.items():
+            if not all(map(self.board.by_hand, entry.contacts)):
+                own = {contact: fallback[contact] for contact in entry.contacts if contact in fallback}
+                arm = partial(self._instruments.switches[name].arm_watchdog, own)
+                armed[name] = self._stop.result_of(self._worker(name).submit(arm))
+        return armed
+
+    def start_watching(self, lookout: Lookout) -> None:
+        self.lookout = lookout
+        lookout.start(self.workers["digitizer"])
+        self._tending = not self._stop.cause
+
+    def require_unchanged(self) -> None:
+        self._stop.raise_if_made()
+        for reading in [self._worker(name).submit(partial(self._poll, name)) for name in self._plan.switches]:
+            self._stop.result_of(reading)
+
+    def move(self, move: Move) -> None:
+        assert self.lookout is not None
+        board = self.board
+        self.lookout.await_all_clear()
+        self.require_unchanged()
+        reason = board.interlocks.objection(board.trusted(), move)
+        if reason or board.discharge_left(move):
+            raise CampaignError(f"Refused to {move}: {reason or 'its capacitor has not discharged'}.")
+        board.journal.add("command", contact=move.contact, closed=move.closed)
+        self.lookout.await_all_clear()  # The disk may have taken its time.
+        self._stop.result_of(self._worker(board.owners[move.contact]).submit(partial(self._move, move)))
+
+    def inject(self, injection: Injection | None) -> None:
+        """None ends the injection."""
+        assert self.lookout is not None
+        if injection:
+            self.lookout.await_all_clear()
+        self._stop.result_of(self.workers["generator"].submit(partial(self._inject, injection)))
+
+    # On the instruments' workers.
+
+    def _move(self, move: Move) -> None:
+        # In doubt first: a way to the safe state that begins just after the next line must not rely on this contact.
+        self.board.in_doubt.add(move.contact)
+        if self._stop.cause:
+            self.board.in_doubt.discard(move.contact)
+        self._stop.raise_if_made()
+        command = self.board.send(move, unseen=False)
+        while not self.board.has_followed(command):
+            self._stop.raise_if_made()
+            self._feed(self.board.owners[move.contact])
+            self.board.clock.sleep(POLL_SECONDS)
+
+    def _inject(self, injection: Injection | None) -> None:
+        generator = self._instruments.generator
+        assert generator is not None
+        self._stop.raise_if_made()
+        if injection:
+            generator.start(injection)
+        else:
+            generator.keep_alive()  # It raises if the injection did not last.
+            generator.stop()
+        self._injecting = injection is not None
+
+    def _poll(self, switch: str) -> None:
+        self._stop.raise_if_made()
+        self.board.require_unchanged(switch)
+
+    def _tend_switch(self, switch: str) -> None:
+        self._feed(switch)
+        if self._is_due("poll", switch, CONTACT_POLL_SECONDS):
+            self._poll(switch)
+
+    def _tend_generator(self) -> None:
+        if self._instruments.generator and self._all_clear and self._is_due("feed generator", "", FEED_SECONDS):
+            self._instruments.generator.keep_alive()
+
+    def _go(self, way: WayToSafe, switch: str) -> None:
+        with self._operator.insisting():
+            way.go(switch, partial(self._feed, switch))
+
+    def _feed(self, switch: str, at_fallback: bool = False) -> None:
+        """At its fallback, a watchdog that expired would move nothing, and lock an NI chassis."""
+        if (self._all_clear or at_fallback) and self._is_due("feed", switch, FEED_SECONDS):
+            self._instruments.switches[switch].keep_alive()
+
+    @property
+    def _all_clear(self) -> bool:
+        return self.lookout is not None and self.lookout.all_clear and not self._stop.cause
+
+    def _is_due(self, chore: str, switch: str, every: float) -> bool:
+        now = time.monotonic()
+        due = now - self._done_at.get((chore, switch), -every) >= every
+        if due:
+            self._done_at[chore, switch] = now
+        return due
+
+    def _worker(self, switch: str) -> Worker:
+        return self.workers[f"switches.{switch}"]
+
+
+def _hangs(options: dict[str, Any], since: float) -> bool:
+    timeout = options.get("timeout")
+    return time.monotonic() - since > max(
+        HUNG_SECONDS, HUNG_TIMEOUTS * timeout if isinstance(timeout, int | float) else 0
+    )

@@ -1,0 +1,110 @@
+"""Every call that only Windows has. It is written from Microsoft's documents and HAS NOT RUN on Windows."""
+
+import ctypes
+import msvcrt
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from ctypes import wintypes
+
+assert sys.platform == "win32"
+
+DETACHED = subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
+"""A process with a console of its own, which outlives our window."""
+
+_CTRL_CLOSE_EVENT = 2
+_ES_CONTINUOUS, _ES_SYSTEM_REQUIRED, _ES_DISPLAY_REQUIRED = 0x80000000, 1, 2
+_POWER_REQUEST_EXECUTION_REQUIRED, _POWER_REQUEST_SIMPLE_STRING = 3, 1
+_WM_QUIT, _WM_QUERYENDSESSION, _GWLP_WNDPROC = 0x12, 0x11, -4
+_EARLIEST_SHUTDOWN_LEVEL = 0x3FF
+_REASON = "A measurement is switching high-voltage equipment."
+_MESSAGE = (wintypes.HWND, wintypes.UINT, wintypes.WPARAM, wintypes.LPARAM)
+
+_kernel, _user = ctypes.WinDLL("kernel32"), ctypes.WinDLL("user32")
+_kernel.PowerCreateRequest.restype = wintypes.HANDLE
+_user.CreateWindowExW.restype = wintypes.HWND
+_user.DefWindowProcW.argtypes, _user.DefWindowProcW.restype = _MESSAGE, wintypes.LPARAM
+
+
+class _Reason(ctypes.Structure):
+    _fields_ = (
+        ("version", wintypes.ULONG),
+        ("flags", wintypes.DWORD),
+        ("text", wintypes.LPWSTR),
+        ("rest_of_the_union", ctypes.c_void_p * 3),
+    )
+
+
+@contextmanager
+def session_events(interrupt: Callable[[str], None]) -> Iterator[None]:
+    """Keeps the laptop awake, and holds a closing window or a shutdown back until the block has ended."""
+    finished = threading.Event()
+
+    def on_console_event(event: int) -> bool:
+        if event < _CTRL_CLOSE_EVENT:
+            return False
+        interrupt("the closed window")
+        finished.wait()
+        return True
+
+    handler = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(on_console_event)
+    _kernel.SetConsoleCtrlHandler(handler, True)
+    window = threading.Thread(target=_await_shutdown, args=(interrupt, finished), daemon=True)
+    window.start()
+    try:
+        with _awake():
+            yield
+    finally:
+        finished.set()
+        _user.PostThreadMessageW(window.native_id, _WM_QUIT, 0, 0)
+        _kernel.SetConsoleCtrlHandler(handler, False)
+
+
+def on_battery() -> bool:
+    status = (ctypes.c_ubyte * 12)()  # SYSTEM_POWER_STATUS, whose first byte is 0 without mains.
+    return bool(_kernel.GetSystemPowerStatus(status)) and status[0] == 0
+
+
+def discard_keys() -> None:
+    while msvcrt.kbhit():
+        msvcrt.getwch()
+
+
+@contextmanager
+def _awake() -> Iterator[None]:
+    """Modern Standby begins when the display goes off, and then pauses programs that have not asked to run."""
+    _kernel.SetThreadExecutionState(ctypes.c_uint(_ES_CONTINUOUS | _ES_SYSTEM_REQUIRED | _ES_DISPLAY_REQUIRED))
+    request = wintypes.HANDLE(
+        _kernel.PowerCreateRequest(ctypes.byref(_Reason(0, _POWER_REQUEST_SIMPLE_STRING, _REASON)))
+    )
+    _kernel.PowerSetRequest(request, _POWER_REQUEST_EXECUTION_REQUIRED)
+    try:
+        yield
+    finally:
+        _kernel.CloseHandle(request)
+        _kernel.SetThreadExecutionState(ctypes.c_uint(_ES_CONTINUOUS))
+
+
+def _await_shutdown(interrupt: Callable[[str], None], finished: threading.Event) -> None:
+    """Shutdown and log-off are announced only to windows, so this thread has a hidden one."""
+
+    def on_message(window: int, message: int, first: int, second: int) -> int:
+        if message != _WM_QUERYENDSESSION:
+            return int(_user.DefWindowProcW(window, message, first, second))
+        interrupt("the shutdown of Windows")
+        finished.wait()
+        return 1
+
+    procedure = ctypes.WINFUNCTYPE(wintypes.LPARAM, *_MESSAGE)(on_message)
+    window = wintypes.HWND(_user.CreateWindowExW(0, "STATIC", "campaign", 0, 0, 0, 0, 0, None, None, None, None))
+    set_procedure = getattr(_user, "SetWindowLongPtrW", None) or _user.SetWindowLongW
+    set_procedure(window, _GWLP_WNDPROC, procedure)
+    _user.ShutdownBlockReasonCreate(window, _REASON)
+    _kernel.SetProcessShutdownParameters(_EARLIEST_SHUTDOWN_LEVEL, 0)
+    message = wintypes.MSG()
+    while not finished.is_set() and _user.GetMessageW(ctypes.byref(message), None, 0, 0) > 0:
+        _user.DispatchMessageW(ctypes.byref(message))
+    _user.ShutdownBlockReasonDestroy(window)
+    _user.DestroyWindow(window)
