@@ -33,6 +33,7 @@ class ModbusSettings(SwitchSettings[Address, Address]):
 
 class ModbusSwitch(WiredSwitch[int, int]):
     Settings = ModbusSettings
+    libraries = ("pymodbus.client",)
 
     def __init__(self, settings: ModbusSettings, operator: Operator) -> None:
         super().__init__(settings, settings.timeout)

@@ -10,8 +10,10 @@ from pydantic import AfterValidator
 from drivers.protocols import DriverError, NotConnectedError, SamplesLostError
 
 # Status codes, named in nidaqmx.error_codes.
-SAMPLES_LOST = {-200279, -200361, -200284, -200278}
+SAMPLES_LOST = {-200279, -200361, -200284, -200278, -200010, -200714}
 NO_SUCH_DEVICE = {-200220, -201003, -88705}
+NETWORK_CHASSIS_LOST = {-201390, -201388}
+VALUE_REFUSED = -200077
 NO_SUCH_PROPERTY = {-200197, -200452}
 WATCHDOG_EXPIRED = {-200678, -201478, -200644}
 RESERVED = {-50103, -201477}
@@ -19,7 +21,7 @@ RESERVED = {-50103, -201477}
 
 def _server_address(address: str) -> str:
     if not re.fullmatch(r"\S+:\d{1,5}", address):
-        raise ValueError("give host and port, such as '127.0.0.1:31763'")
+        raise ValueError("give host and port, such as '[::1]:31763'")
     return address
 
 
@@ -43,7 +45,7 @@ def close_quietly(task: Any) -> None:
 @contextmanager
 def ni_errors(doing: str, unanswered: type[DriverError] = DriverError) -> Iterator[None]:
     """Turn whatever nidaqmx raises into a DriverError."""
-    from nidaqmx.errors import DaqError, DaqNotFoundError, DaqNotSupportedError, Error
+    from nidaqmx.errors import DaqError, DaqFunctionNotSupportedError, DaqNotFoundError, DaqNotSupportedError, Error
 
     try:
         yield
@@ -51,9 +53,15 @@ def ni_errors(doing: str, unanswered: type[DriverError] = DriverError) -> Iterat
         raise NotConnectedError(
             "NI-DAQmx is not installed on this computer. Install it, or name a 'server'."
         ) from error
+    except DaqFunctionNotSupportedError as error:
+        raise DriverError(f"The installed NI-DAQmx is too old for {doing}. Update it.") from error
     except DaqError as error:
-        raise _explained(doing, error.error_code, str(error).splitlines()[0]) from error
+        # The property and its allowed values follow on lines of their own.
+        lines = [line.strip() for line in str(error).splitlines() if not line.startswith(("Task Name", "Status Code"))]
+        raise _explained(doing, error.error_code, " ".join(filter(None, lines))) from error
     except Error as error:
+        if "not supported by the NI gRPC Device Server" in str(error):
+            raise DriverError(f"The NI gRPC Device Server is too old for {doing}. Update it.") from error
         raise unanswered(f"NI-DAQmx gave no answer while {doing}. Check the cable and 'server'.") from error
 
 
@@ -63,6 +71,8 @@ def _explained(doing: str, status: int, description: str) -> DriverError:
         return SamplesLostError(text)
     if status in NO_SUCH_DEVICE:
         return NotConnectedError(f"{text} Check the cable, and the device's name in NI MAX.")
+    if status in NETWORK_CHASSIS_LOST:
+        return NotConnectedError(f"{text} Check the chassis' network cable, and reserve it in NI MAX.")
     if status in WATCHDOG_EXPIRED:
         return DriverError(f"{text} The watchdog has expired. Make the bench safe, then reset the device in NI MAX.")
     if status in RESERVED:

@@ -14,6 +14,9 @@ CHANNEL_OPTIONS = (
     ("grpc.max_reconnect_backoff_ms", 100),
     ("grpc.use_local_subchannel_pool", 1),
 )
+SET_UP = ("GetTimingAttributeDouble", "StartTask")
+"""The calls in which a task is verified, reserved and committed."""
+SET_UP_SECONDS = 10.0
 
 
 class _Deadline(grpc.UnaryUnaryClientInterceptor):  # type: ignore[misc]
@@ -21,9 +24,10 @@ class _Deadline(grpc.UnaryUnaryClientInterceptor):  # type: ignore[misc]
         self._seconds = seconds
 
     def intercept_unary_unary(self, proceed: Callable[[Any, Any], Any], call: Any, request: Any) -> Any:
-        waits_for_samples = request.timeout if call.method.endswith("/ReadAnalogF64") else 0.0
+        method = call.method.rpartition("/")[2]
+        longer = request.timeout if method == "ReadAnalogF64" else SET_UP_SECONDS if method in SET_UP else 0.0
         # Waiting for the link lets the first call after a fault reconnect, instead of failing during the back-off.
-        changes = {"timeout": self._seconds + waits_for_samples, "wait_for_ready": True}
+        changes = {"timeout": self._seconds + longer, "wait_for_ready": True}
         return proceed(SimpleNamespace(method=call.method, metadata=call.metadata, **changes), request)
 
 

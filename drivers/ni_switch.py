@@ -6,15 +6,26 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, field_validator
 
 from drivers.contacts import SwitchSettings, Timeout, WiredSwitch
-from drivers.ni import NO_SUCH_PROPERTY, NiLink, ServerAddress, close_quietly, device_of, ni_errors, status_of
+from drivers.ni import (
+    NO_SUCH_PROPERTY,
+    VALUE_REFUSED,
+    NiLink,
+    ServerAddress,
+    close_quietly,
+    device_of,
+    ni_errors,
+    status_of,
+)
 from drivers.protocols import DriverError, NotConnectedError, Operator
 from drivers.settings import Positive
 
-NO_WATCHDOG = {-200662, -209817}
-"""The device has none, or cannot move some lines of a module while it leaves the others."""
+PORT_NOT_UNIFORM = -200665
+"""The device cannot move some lines of a port while it leaves the others."""
+NO_WATCHDOG = {-200662, PORT_NOT_UNIFORM, -209817, -200651, -200666, -200667}
+"""It has none, cannot set these levels, or has inputs on a port that would be guarded."""
 
 
 def _one_line(line: str) -> str:
@@ -23,20 +34,30 @@ def _one_line(line: str) -> str:
     return line
 
 
+def _port(line: str) -> str:
+    return line.rpartition("/")[0].lower()
+
+
 Line = Annotated[str, AfterValidator(_one_line)]
 
 
 class NiSwitchSettings(SwitchSettings[Line, Line]):
     server: ServerAddress | None = None
     timeout: Timeout = 1.0
-    watchdog: Annotated[Positive, Field(le=100)] = 10.0
+    watchdog: Annotated[Positive, Field(le=100)] | None = 10.0
     """Seconds without a sign of life after which the hardware acts."""
+
+    @field_validator("watchdog", mode="before")
+    @classmethod
+    def _false_turns_it_off(cls, seconds: Any) -> Any:
+        return None if seconds is False else seconds
 
 
 class NiSwitch(WiredSwitch[str, str]):
     """Each line has a task of its own, so that writing one never touches another and a bad one fails alone."""
 
     Settings = NiSwitchSettings
+    libraries = ("nidaqmx", "drivers.ni_grpc", "nidaqmx._grpc_interpreter")
 
     def __init__(self, settings: NiSwitchSettings, operator: Operator) -> None:
         super().__init__(settings, settings.timeout)
@@ -69,17 +90,15 @@ class NiSwitch(WiredSwitch[str, str]):
         wiring = {name: self._settings.contact(name) for name in fallback}
         levels = {wiring[name].output: wiring[name].output_for(closed) for name, closed in fallback.items()}
         self._disarm()
-        try:
-            with ni_errors("starting the watchdog"):
-                for chassis, modules in self._modules_by_chassis(levels).items():
-                    self._start_watchdog(chassis, modules, levels)
-        except DriverError as error:
-            self._disarm()
-            if status_of(error) in NO_WATCHDOG:
-                return False
-            raise
-        self._fallback = levels
-        return bool(levels)
+        contacts, guarded = self._settings.contacts.values(), set(map(_port, levels))
+        if not self._settings.watchdog or guarded & {_port(c.feedback) for c in contacts if c.feedback}:
+            return False
+        refusal = self._try_watchdogs(levels, low=set())
+        # Lines that the plan does not use may go low, as at power-up. A tap must never move.
+        if refusal == PORT_NOT_UNIFORM and not guarded & {_port(c.output) for c in contacts if c.output not in levels}:
+            refusal = self._try_watchdogs(levels, low=guarded)
+        self._fallback = {} if refusal else levels
+        return bool(self._fallback)
 
     def keep_alive(self) -> None:
         for watchdog in self._watchdogs:
@@ -122,6 +141,21 @@ class NiSwitch(WiredSwitch[str, str]):
             raise
         self._tasks[line, is_output] = task
 
+    def _try_watchdogs(self, levels: Mapping[str, bool], low: set[str]) -> int | None:
+        """NI's status if the device cannot do it. The other lines of the ports in `low` go low."""
+        try:
+            with ni_errors("starting the watchdog"):
+                for chassis, modules in self._modules_by_chassis(levels).items():
+                    self._start_watchdog(chassis, modules, levels, low)
+        except DriverError as error:
+            self._disarm()
+            if status_of(error) in NO_WATCHDOG:
+                return status_of(error)
+            if status_of(error) == VALUE_REFUSED:
+                raise DriverError(f"{error} Lower 'watchdog', or set it to false.") from error
+            raise
+        return None
+
     def _modules_by_chassis(self, levels: Mapping[str, bool]) -> dict[str, list[str]]:
         from nidaqmx.errors import DaqError
 
@@ -136,14 +170,17 @@ class NiSwitch(WiredSwitch[str, str]):
             grouped.setdefault(chassis or module, []).append(module)
         return grouped
 
-    def _start_watchdog(self, chassis: str, modules: list[str], levels: Mapping[str, bool]) -> None:
+    def _start_watchdog(self, chassis: str, modules: list[str], levels: Mapping[str, bool], low: set[str]) -> None:
         from nidaqmx.constants import Level
         from nidaqmx.system.watchdog import WatchdogTask
         from nidaqmx.types import DOExpirationState
 
         # Every line of a guarded module needs an expiry state.
         lines = [line for module in modules for line in self._link.device(module).do_lines.channel_names]
-        states = {line.lower(): DOExpirationState(line, Level.NO_CHANGE) for line in lines}
+        states = {
+            line.lower(): DOExpirationState(line, Level.LOW if _port(line) in low else Level.NO_CHANGE)
+            for line in lines
+        }
         states |= {
             line.lower(): DOExpirationState(line, Level.HIGH if on else Level.LOW)
             for line, on in levels.items()

@@ -2,7 +2,8 @@
 
 A driver class has a `Settings` attribute, the model of its table in the plan, and is built from an instance of it; a
 switch also gets the `Operator`. Building a driver touches no hardware. Every call returns or raises within a bounded
-time, and every fault is a `DriverError`.
+time, and every fault is a `DriverError`. One thread makes all calls to an instrument, and each has its own. A driver
+may name the modules that it imports late in `libraries`, so that the guard process has them ready.
 """
 
 from collections.abc import Mapping, Sequence
@@ -44,6 +45,8 @@ class Acquisition:
     peaks: tuple[float, ...]
     delays: tuple[float, ...]
     """Seconds by which each input's samples show the signal late."""
+    terminal_modes: tuple[str, ...] = ()
+    """What each input is measured against, such as "differential", if the instrument has a choice."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,7 @@ class Switch(Instrument, Protocol):
         """Have the hardware set these positions if `keep_alive` ends; others stay. False if it cannot."""
 
     def keep_alive(self) -> None:
-        """Called several times a second while the control loop makes progress."""
+        """Called several times a second while the samples are fresh and within the limits."""
 
 
 @dataclass(frozen=True)

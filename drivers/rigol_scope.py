@@ -76,12 +76,13 @@ class RigolScope:
         channels = tuple(_channel_number(entry) for entry in inputs)
         depth = _depth(len(set(channels)), sample_rate)
         # The memory depth can be set only while the scope runs, and its choices depend on the channels shown.
-        self._send("*CLS", ":RUN", ":TIM:MODE MAIN", ":ACQ:TYPE NORM", ":TRIG:MODE EDGE")
+        # Left in single mode, it would stop again at its first trigger.
+        self._send("*CLS", ":TRIG:SWE AUTO", ":RUN", ":TIM:MODE MAIN", ":ACQ:TYPE NORM", ":TRIG:MODE EDGE")
         peaks = tuple(self._set_up_channel(n, entry.peak) for n, entry in zip(channels, inputs, strict=True))
         self._send(*(f":CHAN{n}:DISP OFF" for n in self._other_channels(channels)))
         # A trigger on a hidden channel would take a share of the memory.
         self._send(f":TRIG:EDG:SOUR CHAN{channels[0]}", f":TIM:MAIN:SCAL {SECONDS_PER_DIVISION}", ":TIM:MAIN:OFFS 0")
-        self._send(f":ACQ:MDEP {depth}", ":WAV:MODE RAW", ":WAV:FORM BYTE")
+        self._send(f":ACQ:MDEP {depth}", ":WAV:FORM BYTE")
         self._link.raise_queued_errors("the set-up")
         rate = self._link.query(":ACQ:SRAT?", float)
         if self._link.query(":ACQ:MDEP?", str) != str(depth) or not 0 < rate <= 2 * depth / SWEEP_SECONDS:
@@ -97,6 +98,7 @@ class RigolScope:
         if setup is None:
             raise DriverError("the scope's acquisition is not running; start it again")
         self._sweep()
+        self._send(":WAV:MODE RAW")  # It holds only for a stopped scope.
         samples = np.stack([self._fetch(channel, setup) for channel in setup.channels])
         self._setup = setup
         return Block(samples, continues=False)
@@ -108,7 +110,11 @@ class RigolScope:
         """The scope drops a command that arrives together with another, so wait for each."""
         for command in commands:
             self._link.write(command)
-            self._link.query("*OPC?", flag)
+            deadline = time.monotonic() + self._timeout
+            while not self._link.query("*OPC?", flag):
+                if time.monotonic() > deadline:
+                    raise DriverError(f"{self._link.address} did not finish '{command}'. Restart the scope.")
+                time.sleep(POLL_SECONDS)
 
     def _other_channels(self, used: tuple[int, ...]) -> list[int]:
         """The last digit of the model's number is its number of channels."""

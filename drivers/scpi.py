@@ -3,7 +3,7 @@
 import socket
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Annotated, TypeVar, cast
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, cast
 
 from pydantic import AfterValidator
 
@@ -29,8 +29,9 @@ VisaAddress = Annotated[str, AfterValidator(_visa_address)]
 class ScpiLink:
     """Opens itself when needed and closes after any fault, since a late reply would answer the next query."""
 
-    def __init__(self, address: str, timeout: float) -> None:
+    def __init__(self, address: str, timeout: float, baud_rate: int = 9600, flow_control: str = "none") -> None:
         self.address = address
+        self._baud_rate, self._flow_control = baud_rate, flow_control
         self._milliseconds = max(1, round(1000 * timeout))
         self._resource: MessageBasedResource | None = None
         self._identity = ""
@@ -94,15 +95,20 @@ class ScpiLink:
         if self._resource is None:
             import pyvisa
 
+            # Only pyvisa-py shows its socket, and an installed vendor's library would otherwise be preferred.
+            backend = "@py" if self.address.upper().endswith("::SOCKET") else ""
+            flow = pyvisa.constants.ControlFlow[self._flow_control.replace("-", "_")]
+            line: dict[str, Any] = {"baud_rate": self._baud_rate, "flow_control": flow}
             try:
                 self._resource = resource = cast(
                     "MessageBasedResource",
-                    pyvisa.ResourceManager().open_resource(
+                    pyvisa.ResourceManager(backend).open_resource(
                         self.address,
                         open_timeout=self._milliseconds,
                         timeout=self._milliseconds,
                         read_termination="\n",
                         write_termination="\n",
+                        **(line if self.address.upper().startswith("ASRL") else {}),
                     ),
                 )
                 if connection := _own_socket(resource):
@@ -118,7 +124,6 @@ class ScpiLink:
 
 
 def _own_socket(resource: "MessageBasedResource") -> socket.socket | None:
-    """Only pyvisa-py shows its socket; a vendor's VISA library does not."""
     session = getattr(resource.visalib, "sessions", {}).get(resource.session)
     connection = getattr(session, "interface", None)
     return connection if isinstance(connection, socket.socket) else None

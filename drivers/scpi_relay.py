@@ -1,13 +1,13 @@
 """Relays in a SCPI mainframe of the Keysight 34970A, DAQ970A and 34980A kind."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from drivers.contacts import SwitchSettings, Timeout, WiredSwitch
 from drivers.protocols import DriverError, Operator
 from drivers.scpi import ScpiLink, VisaAddress, flag
-from drivers.settings import Settings
+from drivers.settings import Count, Settings
 
 Channel = Annotated[int, Field(strict=True, ge=1, le=99999)]
 
@@ -20,14 +20,18 @@ class DigitalInput(Settings):
 class ScpiRelaySettings(SwitchSettings[Channel, DigitalInput]):
     address: VisaAddress
     timeout: Timeout = 1.0
+    baud_rate: Count = 9600
+    flow_control: Literal["none", "xon-xoff", "rts-cts", "dtr-dsr"] = "none"
+    """Both for a serial address only."""
 
 
 class ScpiRelay(WiredSwitch[int, DigitalInput]):
     Settings = ScpiRelaySettings
+    libraries = ("pyvisa", "pyvisa_py")
 
     def __init__(self, settings: ScpiRelaySettings, operator: Operator) -> None:
         super().__init__(settings, settings.timeout)
-        self._link = ScpiLink(settings.address, settings.timeout)
+        self._link = ScpiLink(settings.address, settings.timeout, settings.baud_rate, settings.flow_control)
 
     def connect(self) -> str:
         # No *RST: it would move the relays.

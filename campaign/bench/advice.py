@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from campaign.bench.stream import inputs_of
+from campaign.plan.instruments import SwitchEntry
 from campaign.plan.model import Plan
 from campaign.plan.tests import MAX_ORDER
 from campaign.procedure import Advice, procedures_advice
@@ -39,4 +40,14 @@ def _bench_objections(plan: Plan) -> list[str]:
         n for s in plan.switches.values() if s.driver != "manual" for n, c in s.contacts.items() if "feedback" not in c
     ]:
         remarks.append(f"Without feedback, a welded or stuck contact goes unnoticed: {', '.join(blind)}.")
-    return remarks
+    return remarks + [remark for name, entry in plan.switches.items() if (remark := _link_objection(name, entry))]
+
+
+def _link_objection(name: str, entry: SwitchEntry) -> str | None:
+    address = str(entry.options.get("address", "")).upper()
+    if entry.driver == "scpi-relay" and address.startswith("TCPIP") and not address.endswith("::SOCKET"):
+        return (
+            f"Over this kind of address, a command that switches.{name} has given up can still arrive once its cable "
+            "is back. Use 'TCPIP::HOST::5025::SOCKET'."
+        )
+    return None

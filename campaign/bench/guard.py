@@ -124,7 +124,7 @@ def main() -> None:
 
 def _listen(lines: queue.SimpleQueue[bytes]) -> None:
     """An empty line is the end. A thread that waits inside sys.stdin would make the interpreter abort at exit."""
-    with suppress(OSError), open(os.dup(0), "rb") as pipe:
+    with suppress(OSError), os.fdopen(os.dup(0), "rb") as pipe:
         for line in pipe:
             lines.put(line)
     lines.put(b"")

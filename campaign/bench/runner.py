@@ -194,6 +194,7 @@ def _measure(session: _Session, folder: Folder) -> None:
         # An NI watchdog cannot start beside a running acquisition.
         _take_stock(connection, folder, terminal)
         supervisor.start_watching(lookout)
+        folder.snapshot["terminals"] = lookout.stream.terminal_modes
         for number, run in enumerate(session.runs, 1):
             terminal.say(f"Test {number} of {len(session.runs)}: {run.name}")
             _measure_run(run, bench, folder, connection)

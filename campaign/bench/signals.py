@@ -41,7 +41,7 @@ class StopRequest:
     cause: BaseException | None = None
     signalled_at = -math.inf
 
-    def make(self, cause: BaseException) -> None:
+    def make(self, cause: BaseException | None) -> None:
         self.cause = self.cause or cause
 
     def interrupt(self, by: str) -> None:
@@ -53,7 +53,7 @@ class StopRequest:
             raise self.cause
 
     def on_failure_of(self, job: Future[None]) -> None:
-        job.add_done_callback(lambda done: (error := done.exception()) and self.make(error))
+        job.add_done_callback(lambda done: self.make(done.exception()))
 
     def result_of(self, job: Future[T]) -> T:
         """Wait for it, unless the run must stop."""

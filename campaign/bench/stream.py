@@ -51,6 +51,7 @@ class Stream:
         self._gaps = self._since_gap = 0
         self._fresh = True
         self.sample_rate = self._acquisition.sample_rate
+        self.terminal_modes = dict(zip(plan.channels, self._acquisition.terminal_modes, strict=False))
         self.watch = Watch(plan, self._acquisition)
 
     def __enter__(self) -> Self:

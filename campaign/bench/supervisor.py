@@ -97,12 +97,15 @@ class Supervisor:
             reasons.append("the digitizer delivers no fresh samples, so no limit is watched")
         if reasons and (self._injecting or self.board.trusted() != self.board.interlocks.safe):
             self._stop.make(CampaignError(f"Tripped: {reasons[0]}."))
-        if self.board.journal.failure:
-            self._stop.make(self.board.journal.failure)
-        jobs = [(self._worker(name), partial(self._tend_switch, name)) for name in self._plan.switches]
-        for worker, job in [*jobs, *([(self.workers["generator"], self._tend_generator)] if self._injecting else [])]:
-            if not worker.unfinished and not self._stop.cause:
-                self._stop.on_failure_of(worker.submit(job))
+        self._stop.make(self.board.journal.failure)
+        for name in self._plan.switches:
+            self._if_idle(self._worker(name), partial(self._tend_switch, name))
+        if self._injecting:
+            self._if_idle(self.workers["generator"], self._tend_generator)
+
+    def _if_idle(self, worker: Worker, job: Callable[[], None]) -> None:
+        if not worker.unfinished and not self._stop.cause:
+            self._stop.on_failure_of(worker.submit(job))
 
     # On the procedure's worker.
 

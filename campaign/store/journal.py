@@ -85,9 +85,9 @@ class Journal:
         return self.worker.submit(partial(self._append, entry))
 
     def _append(self, entry: Entry) -> None:
-        if self._path is None:
+        if (path := self._path) is None:
             return
-        with despite_brief_locks(partial(self._path.open, "a+b", buffering=0)) as file:
+        with despite_brief_locks(lambda: path.open("a+b", buffering=0)) as file:
             chain = _chain(self._chain, entry)
             line = json.dumps({**entry, "chain": chain}).encode() + b"\n"
             size = file.seek(0, os.SEEK_END)
@@ -104,4 +104,4 @@ class Journal:
                 raise
             self._chain = chain
             if not size:
-                sync_folder(self._path.parent)
+                sync_folder(path.parent)

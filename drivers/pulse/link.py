@@ -147,7 +147,8 @@ class Link:
                     self._port, self._baud_rate, timeout=POLL, write_timeout=self._timeout, do_not_open=True
                 )
                 port.exclusive = True
-                port.dtr = port.rts = False  # many boards restart on these lines
+                # The USB stack of a Pico or a Leonardo answers only while DTR is high. HELLO outlasts a restart.
+                port.dtr = port.rts = True
                 port.open()
             except PORT_ERRORS as error:
                 raise NotConnectedError(

@@ -45,3 +45,11 @@ def test_a_foreign_answer_is_not_a_position(plc, reply):
     with pytest.raises(DriverError, match="discrete input 101"):
         switch.read("tap")
     switch.disconnect()
+
+
+def test_a_wago_coupler_reads_its_outputs_back_from_512(plc):
+    plc.wago = plc.gear.contactors["tap"].stuck_open = True
+    switch = build_switch(plc, contacts={"tap": {"output": 513}})
+    switch.command("tap", True)
+    assert (switch.read("tap").closed, plc.gear.auxiliary("tap")) == (True, False)
+    switch.disconnect()

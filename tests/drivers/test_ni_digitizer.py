@@ -14,6 +14,11 @@ MODULES = {
     "Amperes": Module("NI 9227", 14.0, "A", delta_sigma=True),
     "Fast": Module("NI 9215", 10.4),
     "Multiplexed": Module("NI 9205", 10.0, conversion_rate=1 / 11e-6),
+    "Usb": Module("USB-6009", 10.0, conversion_rate=48e3, c_series=False, pins=8),
+    "Dev1": Module("PCIe-6323", 10.0, conversion_rate=1e5, c_series=False),
+    "Dev2": Module("PCIe-6323", 10.0, conversion_rate=1e5, c_series=False),
+    "Silent": Module("USB-6001", 10.0, conversion_rate=2e4, c_series=False, tells_conversion_rate=False, pins=8),
+    "Aligned": Module("PXIe-4464", 10.0, filter_delay=63.0, delay_removed=True),
 }
 VOLTAGE, CURRENT = Input("u", "Volts/ai0", "V", 400.0), Input("i", "Amperes/ai0", "A", 5.0)
 
@@ -60,6 +65,11 @@ def test_multiplexed_inputs_show_the_signal_early(server):
         ([VOLTAGE], {"delays": {"Volt": {}}}, "Did you mean 'Volts'"),
         ([Input("u", "Fast/ai0", "V", 400.0)], {}, "Fast/ai0 to ±400 V for the channel 'u'"),
         ([Input("u", "Fast/ai0:2", "V", 10.0)], {}, "several inputs"),
+        (inputs_of("Usb", 6), {}, "Usb/ai0 is differential, so it would record its signal minus that of Usb/ai4"),
+        (inputs_of("Dev1", 9), {}, "minus that of Dev1/ai8"),
+        (inputs_of("Usb", 6), {"terminals": {"Usb": "single-ended", "Usb/ai1": "differential"}}, "that of Usb/ai5"),
+        (inputs_of("Usb", 2), {"terminals": {"USB1": "single-ended"}}, "'terminals' names 'USB1'"),
+        (inputs_of("Silent", 2), {}, "does not say how fast"),
     ],
 )
 def test_a_doubtful_set_up_is_refused_and_leaves_no_task(server, inputs, keys, complaint):
@@ -115,3 +125,52 @@ def test_a_reader_that_falls_behind_overflows_the_buffer():
         task.started -= 6
         with pytest.raises(SamplesLostError, match="-200279"):
             digitizer.read()
+
+
+def test_six_single_ended_probes_each_keep_their_own_signal(server):
+    digitizer = build_digitizer(server, terminals={"Usb": "single-ended"})
+    assert digitizer.start(inputs_of("Usb", 6), 6000).terminal_modes == ("single-ended",) * 6
+    assert digitizer.read().samples.std(axis=1) * 2**0.5 == pytest.approx([1, 2, 3, 4, 5, 6], rel=1e-3)
+
+
+def test_two_devices_in_one_task_share_their_conversion_rate(server):
+    acquisition = build_digitizer(server).start(inputs_of("Dev1", 2) + inputs_of("Dev2", 2), 10_000)
+    assert acquisition.delays == pytest.approx([0, -1e-5, 0, -1e-5])
+
+
+def test_stated_delays_stand_in_for_an_unknown_conversion_rate(server):
+    digitizer = build_digitizer(server, delays={"Silent/ai0": {}, "Silent/ai1": {"seconds": -5e-5}})
+    assert digitizer.start(inputs_of("Silent", 2), 5000).delays == pytest.approx([0, -5e-5])
+
+
+def test_a_delay_that_the_device_removes_does_not_count_again(server):
+    assert build_digitizer(server).start(inputs_of("Aligned", 1), 10_000).delays == (0,)
+
+
+def test_a_refused_rate_comes_with_the_allowed_one(server):
+    with pytest.raises(DriverError, match=r"DAQmx_SampClk_Rate Maximum Value: 50000$"):
+        build_digitizer(server).start([VOLTAGE], 60_000)
+
+
+@pytest.mark.parametrize(
+    ("status", "kind", "text"),
+    [(-200010, SamplesLostError, "-200010"), (-200714, SamplesLostError, "-200714")]
+    + [(status, NotConnectedError, "reserve it in NI MAX") for status in (-201390, -201388)],
+)
+def test_overflows_are_gaps_and_a_lost_chassis_gets_advice(server, status, kind, text):
+    digitizer = build_digitizer(server)
+    digitizer.start(inputs_of("Fast", 1), 10_000)
+    server.next_read_status = status
+    with pytest.raises(kind, match=text):
+        digitizer.read()
+
+
+def test_an_old_server_is_not_blamed_on_the_cable(server):
+    del server.calls["CfgSampClkTiming"]
+    with pytest.raises(DriverError, match="Server is too old"):
+        build_digitizer(server).start(inputs_of("Fast", 1), 10_000)
+
+
+def test_a_start_may_take_longer_than_the_timeout(server):
+    server.chassis.start_seconds = 1.2
+    assert build_digitizer(server, timeout=1.0).start(inputs_of("Fast", 1), 10_000).sample_rate == 10_000

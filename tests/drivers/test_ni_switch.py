@@ -4,7 +4,7 @@ import pytest
 from pydantic import ValidationError
 
 from drivers.protocols import DriverError, NotConnectedError
-from tests.support.standins.drivers import build_switch, wait_for
+from tests.support.standins.drivers import build_switch, contact_keys, wait_for
 from tests.support.standins.ni_server import NiServer
 from tests.support.standins.switchgear import Contactor, Switchgear
 
@@ -81,3 +81,29 @@ def test_a_missing_module_is_named_on_connecting_and_then_fails_alone(server):
     assert not isinstance(raised.value, NotConnectedError)
     assert switch.read("tap").closed is True
     switch.disconnect()
+
+
+def test_a_port_that_moves_as_one_is_guarded_unless_a_tap_is_on_it(server):
+    server.chassis.uniform_ports = True
+    assert build_switch(server).arm_watchdog(FALLBACK) is False
+    assert server.chassis.tasks == {}
+    without_tap = build_switch(server, contacts={name: contact_keys(server, name) for name in FALLBACK})
+    assert without_tap.arm_watchdog(FALLBACK)
+    (task,) = server.chassis.tasks.values()
+    assert set(task.expiry.values()) == {False}
+
+
+def test_the_watchdog_can_be_turned_off(server):
+    assert build_switch(server, watchdog=False).arm_watchdog(FALLBACK) is False
+    assert server.chassis.tasks == {}
+
+
+def test_a_port_with_an_input_is_not_guarded(server):
+    contacts = {"bypass": server.wiring("bypass") | {"feedback": "cDAQ1Mod7/port0/line9"}}
+    assert build_switch(server, contacts=contacts).arm_watchdog({"bypass": True}) is False
+
+
+def test_too_long_a_watchdog_names_the_devices_longest(server):
+    server.chassis.longest_watchdog = 34
+    with pytest.raises(DriverError, match="Maximum Value: 34 Lower 'watchdog'"):
+        build_switch(server, watchdog=60).arm_watchdog(FALLBACK)

@@ -68,3 +68,9 @@ def test_another_family_is_refused(scope):
     scope.identity = "RIGOL TECHNOLOGIES,DS1102E,1,00.02"
     with pytest.raises(DriverError, match="not a Rigol DS1000Z"):
         build_digitizer(scope).connect()
+
+
+def test_a_command_is_awaited_until_the_scope_has_finished_it(scope):
+    scope.unfinished = iter([0, 0])
+    build_digitizer(scope).start(inputs(1), 10_000)
+    assert scope.messages[1:6] == ["*CLS", "*OPC?", "*OPC?", "*OPC?", ":TRIG:SWE AUTO"]

@@ -1,3 +1,6 @@
+import os
+import threading
+
 import pytest
 
 from drivers.protocols import DriverError
@@ -44,3 +47,22 @@ def test_disconnecting_one_instrument_leaves_the_others_open(mainframe):
     assert second.read("lamp").closed is False
     assert mainframe.messages.count("*IDN?") == 2
     second.disconnect()
+
+
+def test_a_socket_is_opened_by_pyvisa_py_whatever_library_is_preferred(mainframe, monkeypatch):
+    monkeypatch.setenv("PYVISA_LIBRARY", "@ivi")
+    switch = build_switch(mainframe)
+    assert switch.connect() == mainframe.identity
+    switch.disconnect()
+
+
+def test_a_serial_line_is_set_as_the_plan_says(mainframe):
+    termios = pytest.importorskip("termios")
+    device, line = os.openpty()
+    switch = build_switch(mainframe, address=f"ASRL{os.ttyname(line)}::INSTR", baud_rate=57600, flow_control="xon-xoff")
+    with os.fdopen(device, "r+b", buffering=0) as stream, os.fdopen(line, "rb"):
+        threading.Thread(target=lambda: stream.write(mainframe.answer(stream.readline())), daemon=True).start()
+        assert switch.connect() == mainframe.identity
+        input_flags, *_, speed, _ = termios.tcgetattr(line)
+        switch.disconnect()
+    assert (speed, bool(input_flags & termios.IXOFF)) == (termios.B57600, True)

@@ -1,6 +1,7 @@
 """A CompactDAQ chassis as a model: modules, tasks, a finite buffer and a watchdog. ni_server.py puts it on gRPC."""
 
 import math
+import re
 import threading
 import time
 from dataclasses import dataclass, field
@@ -27,6 +28,18 @@ class Module:
     """In sample periods, if the module reports it."""
     conversion_rate: float | None = None
     """If its inputs share one converter."""
+    delay_removed: bool | None = None
+    c_series: bool = True
+    tells_conversion_rate: bool = True
+    pins: int = 32
+
+    def is_negative_pin(self, number):
+        """On a multiplexed device, blocks of inputs that default to differential and to single-ended alternate."""
+        return self.conversion_rate is not None and number // self.pair_distance % 2 == 1
+
+    @property
+    def pair_distance(self):
+        return 4 if self.pins <= 8 else 8
 
 
 def default_modules():
@@ -40,6 +53,7 @@ class Task:
     name: str
     kind: str = ""
     channels: list[str] = field(default_factory=list)
+    differential: dict[str, bool] = field(default_factory=dict)
     rate: float = 1000.0
     continuous: bool = False
     buffer: int = 1000
@@ -48,6 +62,10 @@ class Task:
     overflowed: bool = False
     timeout: float = 0.0
     expiry: dict[str, bool | None] = field(default_factory=dict)
+
+
+def _pin(terminal):
+    return int(re.search(r"ai(\d+)", terminal)[1])
 
 
 class Chassis:
@@ -59,6 +77,10 @@ class Chassis:
         self.inputs = {f"{INPUTS}/port0/line{n}": name for n, name in enumerate(names)}
         self.tasks = {}
         self.has_watchdog = True
+        self.uniform_ports = False
+        """Whether a port's lines must all have a level on expiry, or none."""
+        self.longest_watchdog = 107.0
+        self.start_seconds = 0.0
         self.expired = False
         self.overflows = 0
         self.deepest_backlog = 0.0
@@ -76,11 +98,13 @@ class Chassis:
             raise DaqError(-200088, "Task specified is invalid or does not exist.")
         return self.tasks[name]
 
-    def add_analog(self, task, terminal, unit, peak):
+    def add_analog(self, task, terminal, unit, peak, differential):
         module = self.module(terminal)
         if unit != module.unit or peak > module.peak:
             raise DaqError(-200077, "Requested value is not a supported value for this property.")
         task.kind = "AI"
+        default = not module.is_negative_pin(_pin(terminal))
+        task.differential[terminal] = default if differential is None else differential
         task.channels.append(terminal)
 
     def add_line(self, task, kind, line):
@@ -93,8 +117,9 @@ class Chassis:
     def set_rate(self, task, rate):
         """Delta-sigma modules raise the rate to the next 50 kS/s ÷ n."""
         delta_sigma = any(self.module(terminal).delta_sigma for terminal in task.channels)
-        if rate > (50_000 if delta_sigma else 100_000):
-            raise DaqError(-200077, "Requested value is not a supported value for this property.")
+        if rate > (most := 50_000 if delta_sigma else 100_000):
+            details = f"Property: DAQmx_SampClk_Rate\nMaximum Value: {most}\n\nTask Name: {task.name}"
+            raise DaqError(-200077, f"Requested value is not a supported value for this property.\n{details}")
         task.rate = 50_000 / min(31, math.floor(50_000 / rate)) if delta_sigma else rate
 
     def start(self, task):
@@ -105,6 +130,7 @@ class Chassis:
         if task.kind in running:
             raise DaqError(-50103, "The specified resource is reserved.")
         if task.kind == "AI":
+            time.sleep(self.start_seconds)
             self.signals.start(task.channels, task.rate)
         task.started = time.monotonic()
         if task.kind == "watchdog":
@@ -130,7 +156,13 @@ class Chassis:
             self.overflows += 1
             raise DaqError(-200279, "The application is not able to keep up with the hardware acquisition.")
         task.delivered += count
-        return self.signals.take(count)
+        pins = dict(zip(task.channels, self.signals.take(count), strict=True))
+        return [samples - pins.get(self._negative_pin(task, terminal), 0) for terminal, samples in pins.items()]
+
+    def _negative_pin(self, task, terminal):
+        module = self.module(terminal)
+        paired = module.conversion_rate and task.differential[terminal]
+        return paired and f"{terminal.partition('/')[0]}/ai{_pin(terminal) + module.pair_distance}"
 
     def write(self, task, level):
         self.refuse_if_expired()
@@ -144,6 +176,10 @@ class Chassis:
     def set_expiry(self, task, levels):
         if set(levels) != set(self.output_lines()):
             raise DaqError(-209813, "An expiration state must be given for each channel of the module.")
+        if self.uniform_ports and len({level is None for level in levels.values()}) > 1:
+            raise DaqError(-200665, "Expiration states must be No Change for all lines of the port or for none.")
+        if task.timeout > self.longest_watchdog:
+            raise DaqError(-200077, f"Requested value is not supported.\nMaximum Value: {self.longest_watchdog}")
         task.expiry = levels
 
     def output_lines(self):

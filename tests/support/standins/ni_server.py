@@ -7,7 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import grpc
 import numpy as np
 from nidaqmx._stubs import nidaqmx_pb2 as messages
-from nidaqmx.constants import AcquisitionType, ChannelType, DigitalWidthUnits, Level
+from nidaqmx.constants import AcquisitionType, ChannelType, DigitalWidthUnits, Level, ProductCategory
+from nidaqmx.constants import TerminalConfiguration as Terminal
 from nidaqmx.utils import unflatten_channel_string
 
 from tests.support.standins.device import HOST, Device, NoReplyError, Request, command_to
@@ -15,6 +16,7 @@ from tests.support.standins.ni_chassis import CHASSIS, INPUTS, OUTPUTS, Chassis,
 
 CHANNEL_TYPES = {"AI": ChannelType.ANALOG_INPUT, "DI": ChannelType.DIGITAL_INPUT, "DO": ChannelType.DIGITAL_OUTPUT}
 LEVELS = {Level.HIGH.value: True, Level.LOW.value: False, Level.NO_CHANGE.value: None}
+DIFFERENTIAL = {Terminal.DIFF.value: True, Terminal.RSE.value: False, Terminal.NRSE.value: False}
 SHORT_READ = -200284
 
 
@@ -28,7 +30,7 @@ class NiServer(Device, grpc.GenericRpcHandler):
         self.next_read_status = 0
         self.port = 0
         self._numbers = itertools.count()
-        self._calls = self._procedures()
+        self.calls = self._procedures()
         self._come_up()
 
     @property
@@ -54,7 +56,7 @@ class NiServer(Device, grpc.GenericRpcHandler):
 
     def service(self, details):
         name = details.method.rpartition("/")[2]
-        if name not in self._calls:
+        if name not in self.calls:
             return None
         return grpc.unary_unary_rpc_method_handler(
             lambda request, context: self._handle(name, request, context),
@@ -71,7 +73,7 @@ class NiServer(Device, grpc.GenericRpcHandler):
 
     def _handle(self, name, request, context):
         try:
-            reply = self.serve(self._classify(name, request), lambda: self._calls[name](request))
+            reply = self.serve(self._classify(name, request), lambda: self.calls[name](request))
         except DaqError as error:
             context.set_trailing_metadata([("ni-error", str(error.status))])
             context.abort(grpc.StatusCode.UNKNOWN, str(error))
@@ -102,18 +104,19 @@ class NiServer(Device, grpc.GenericRpcHandler):
         chassis, task = self.chassis, self._task
         attributes = (
             "SystemInfoAttributeUInt32 DeviceAttributeString DeviceAttributeUInt32 DeviceAttributeBool "
-            "TaskAttributeString ChanAttributeDouble TimingAttributeDouble TimingAttributeExDouble "
+            "TaskAttributeString ChanAttributeBool ChanAttributeDouble TimingAttributeDouble TimingAttributeExDouble "
             "SystemInfoAttributeString ReadAttributeString ReadAttributeUInt32 WriteAttributeUInt32"
         )
         return {f"Get{kind}": lambda r: {"value": self._attribute(r)} for kind in attributes.split()} | {
             "GetChanAttributeInt32": lambda r: {"value_raw": self._attribute(r)},
+            "GetDeviceAttributeInt32": lambda r: {"value_raw": self._attribute(r)},
             "GetErrorString": lambda r: {"error_string": f"Status {r.error_code}."},
             "CreateTask": self._create,
             "CreateWatchdogTimerTaskEx": self._create_watchdog,
             "StartTask": lambda r: chassis.start(task(r)),
             "ClearTask": lambda r: chassis.clear(r.task.name),
-            "CreateAIVoltageChan": lambda r: chassis.add_analog(task(r), r.physical_channel, "V", r.max_val),
-            "CreateAICurrentChan": lambda r: chassis.add_analog(task(r), r.physical_channel, "A", r.max_val),
+            "CreateAIVoltageChan": lambda r: self._add_analog(r, "V"),
+            "CreateAICurrentChan": lambda r: self._add_analog(r, "A"),
             "CreateDIChan": lambda r: chassis.add_line(task(r), "DI", r.lines),
             "CreateDOChan": lambda r: chassis.add_line(task(r), "DO", r.lines),
             "CfgSampClkTiming": self._set_timing,
@@ -140,7 +143,11 @@ class NiServer(Device, grpc.GenericRpcHandler):
             0x29B7: lambda: CHASSIS,
             0x2322: lambda: ", ".join(self.chassis.output_lines()),
             0x298F: lambda: module().conversion_rate is None,  # simultaneous sampling
-            0x1848: lambda: module().conversion_rate,
+            0x1848: lambda: self._conversion_rate(request),
+            0x29A9: lambda: ProductCategory["C_SERIES_MODULE" if module().c_series else "X_SERIES_DAQ"].value,
+            0x231E: lambda: f"{request.device_name}/ai0:{module().pins - 1}",
+            0x1097: lambda: Terminal["DIFF" if self._task(request).differential[request.channel] else "RSE"].value,
+            0x2FBD: lambda: module().delay_removed,
             0x17DD: lambda: module().peak,
             0x17DE: lambda: -module().peak,
             0x2FED: lambda: module().filter_delay,
@@ -157,6 +164,17 @@ class NiServer(Device, grpc.GenericRpcHandler):
         if value is None:
             raise DaqError(-200452, "Specified property is not supported by the device.")
         return value
+
+    def _add_analog(self, request, unit):
+        differential = DIFFERENTIAL.get(request.terminal_config_raw)
+        self.chassis.add_analog(self._task(request), request.physical_channel, unit, request.max_val, differential)
+
+    def _conversion_rate(self, request):
+        named, channels = getattr(request, "device_names", ""), self._task(request).channels
+        module = self.chassis.module(named or channels[0])
+        if named and not module.c_series and len({channel.partition("/")[0] for channel in channels}) > 1:
+            raise DaqError(-201094, "An active device cannot be given in a channel expansion task.")
+        return module.conversion_rate if module.tells_conversion_rate else None
 
     def _create(self, request, **keys):
         """Like the real server, it attaches to a session of that name if there is one."""

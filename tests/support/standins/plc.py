@@ -14,6 +14,8 @@ class Plc(SocketDevice):
         self.gear = gear
         self.coils = dict(enumerate(gear.contactors))
         self.inputs = dict(enumerate(gear.contactors, 100))
+        self.wago = False
+        """Coils below 512 then read as the inputs, and those from 512 are the outputs again."""
         self.frames = []
         self.tamper = lambda reply: reply
         super().__init__()
@@ -39,12 +41,13 @@ class Plc(SocketDevice):
         function, address, value = struct.unpack_from(">BHH", pdu)
         if function not in (1, 2, 5):
             return bytes([function | 0x80, ILLEGAL_FUNCTION])
-        contact = (self.inputs if function == 2 else self.coils).get(address)
+        reads_input = function == 2 or (self.wago and address < 512)
+        contact = (self.inputs if function == 2 else self.coils).get(address % 512 if self.wago else address)
         if contact is None:
             return bytes([function | 0x80, ILLEGAL_ADDRESS])
         if function == 5:
             coil = value == 0xFF00
             self.serve(command_to(self.gear, contact, coil), lambda: self.gear.drive(contact, coil))
             return pdu
-        sense = self.gear.coil if function == 1 else self.gear.auxiliary
+        sense = self.gear.auxiliary if reads_input else self.gear.coil
         return bytes([function, 1, self.serve(Request("position", contact), lambda: sense(contact))])

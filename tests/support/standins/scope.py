@@ -23,6 +23,7 @@ class Scope(ScpiDevice):
         self.channels = {n: dict(CHANNEL_DEFAULTS) for n in "1234"}
         self.settings = {
             "TIM:MAIN:SCAL": "1e-6",
+            "TRIG:SWE": "SING",
             "WAV:SOUR": "CHAN1",
             "WAV:MODE": "NORM",
             "WAV:STAR": 1,
@@ -49,7 +50,9 @@ class Scope(ScpiDevice):
         return Request("samples" if text == ":WAV:DATA?" else "other")
 
     def grammar(self):
-        plain = "TIM:MODE|TIM:MAIN:SCAL|TIM:MAIN:OFFS|ACQ:TYPE|TRIG:MODE|TRIG:EDG:SOUR|WAV:SOUR|WAV:MODE|WAV:FORM"
+        plain = (
+            "TIM:MODE|TIM:MAIN:SCAL|TIM:MAIN:OFFS|ACQ:TYPE|TRIG:MODE|TRIG:SWE|TRIG:EDG:SOUR|WAV:SOUR|WAV:MODE|WAV:FORM"
+        )
         return (
             (r":CHAN([1-4]):(DISP|PROB|COUP|INV|BWL|VERN|SCAL|OFFS) (\S+)", self._set_channel),
             (r":CHAN([1-4]):SCAL\?", lambda n: f"{float(self.channels[n]['SCAL']):e}"),
@@ -58,8 +61,8 @@ class Scope(ScpiDevice):
             (r":ACQ:MDEP (\d+)", self._set_depth),
             (r":ACQ:MDEP\?", lambda: self.depth or "AUTO"),
             (r":ACQ:SRAT\?", lambda: f"{self._rate:e}"),
-            (r":RUN", lambda: self._pass_through("AUTO")),
-            (r":SING", lambda: self._pass_through("STOP", "RUN", "WAIT")),
+            (r":RUN", lambda: self._pass_through("STOP" if self.settings["TRIG:SWE"] == "SING" else "AUTO")),
+            (r":SING", self._single),
             (r":TFOR", self._trigger),
             (r":TRIG:STAT\?", lambda: self._statuses.pop(0) if self._statuses[1:] else self._statuses[0]),
             (r":WAV:PRE\?", self._preamble),
@@ -76,6 +79,10 @@ class Scope(ScpiDevice):
 
     def _pass_through(self, *statuses):
         self._statuses = list(statuses)
+
+    def _single(self):
+        self.settings |= {"TRIG:SWE": "SING", "WAV:MODE": "NORM"}
+        self._pass_through("STOP", "RUN", "WAIT")
 
     def _set_channel(self, number, key, value):
         channel = self.channels[number]

@@ -15,6 +15,8 @@ class ScpiDevice(SocketDevice):
     def __init__(self):
         self.messages = []
         self.errors = []
+        self.unfinished = iter(())
+        """Answers to *OPC? that come before the 1."""
         super().__init__()
 
     @property
@@ -47,7 +49,7 @@ class ScpiDevice(SocketDevice):
     def _one(self, command):
         common = (
             (r"\*IDN\?", lambda: self.identity),
-            (r"\*OPC\?", lambda: 1),
+            (r"\*OPC\?", lambda: next(self.unfinished, 1)),
             (r"\*CLS", self.errors.clear),
             (r":SYST:ERR\?", lambda: self.errors.pop(0) if self.errors else '+0,"No error"'),
         )
