@@ -1,52 +1,37 @@
-"""The fault matrix: each fault at each step of a run, against the real command line and the real drivers.
+"""The fault matrix: faults at each step of a run, against the real command line and the real drivers.
 
-    python -m benchmarks.faults [WORD ...]     # only the cases whose names hold all these words
+    python -m benchmarks.faults [--each N] [--pairs N] [--seed N] [WORD ...]
 
 Linux only. The row "full disk" needs the right to mount a tmpfs, and is left out without it.
 """
 
-import os
+import argparse
 import random
-import resource
 import signal
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from multiprocessing.connection import wait
 from pathlib import Path
 
+from benchmarks.saboteur import BLOCKS, BREACHES, DEATHS, LINK_FAULTS, OTHER_FAULTS, TIMEOUT, Saboteur, Step
 from campaign.store.verify import verify
-from tests.support.standins.bench import StandInBench, shortened
-from tests.support.standins.device import Fault
+from tests.support.standins.bench import StandInBench, crowded, shortened
+from tests.support.standins.observer import safe_positions
 from tests.support.standins.process import Command
 
-SEQUENCES = ("lvrt", "hvrt")
+SEQUENCES = {"lvrt": "bypass", "hvrt": "capacitor"}
+"""With the contact that takes the element out."""
 SWITCHES = ("modbus", "scpi-relay", "ni-daqmx")
-TIMEOUT = 0.4
-LINK_FAULTS = ("lost reply", "late reply", "late command", "dropped link", "link gone for good")
-OTHER_FAULTS = (
-    *("welded contact", "stuck-open contact", "overflow", "full disk", "every write refused"),
-    *("Ctrl-C", "Ctrl-C twice", "SIGTERM", "closed terminal", "welded contact and Ctrl-C held"),
-)
-PARALLEL_CASES = 10
+SECONDS_ALLOWED = dict.fromkeys(BREACHES, 1) | {"kill": 3, "freeze": 10}
+PARALLEL_CASES = 6
+PAIRS = "two at random"
 NOT_REACHED = "the step was never reached"
-
-
-@dataclass(frozen=True)
-class Step:
-    """The n-th command, the first reading after it, or the first block of the k-th acquisition after it."""
-
-    commands: int
-    kind: str
-    acquisition: int = 0
-
-    def __str__(self):
-        return f"{self.kind} {self.commands}" + (f".{self.acquisition}" if self.acquisition else "")
 
 
 @dataclass(frozen=True)
@@ -55,116 +40,94 @@ class Case:
     switch: str
     fault: str | None = None
     step: Step | None = None
+    second: str | None = None
+    delay: float = 0.0
+    is_crowded: bool = False
+
+    @property
+    def faults(self):
+        return [fault for fault in (self.fault, self.second) if fault]
 
     def __str__(self):
-        return f"{self.sequence}, {self.switch}, {self.fault} at {self.step};"
+        second = f", {self.second} {self.delay:.2f} s later" if self.second else ""
+        return f"{self.sequence}, {self.switch}, {self.fault} at {self.step}{second};"
 
 
 @dataclass(frozen=True)
 class Outcome:
     case: Case
     steps: tuple[Step, ...]
+    reached: bool
     status: int | None
+    """Of a run that was killed: 3 if its guard raised the alarm, and otherwise 1."""
     safe: bool
+    to_command: float | None
+    """Seconds from a breach or a death until the element was commanded out, if it was in."""
+    to_safe: float | None
+    """Until the last driven contact had arrived."""
     violations: list[str]
     record_faults: tuple[str, ...]
     output: str
 
     @property
     def failures(self):
+        allowed = None if self.case.second else SECONDS_ALLOWED.get(self.case.fault)
         checks = {
-            NOT_REACHED: self.case.step and self.case.step not in self.steps,
+            NOT_REACHED: not self.reached,
             f"not safe, yet exit {self.status}": not self.safe and self.status != 3,
             "exit 3 without the alarm": self.status == 3
-            and self.case.fault != "closed terminal"
+            and "closed terminal" not in self.case.faults
             and "NOT CONFIRMED SAFE" not in self.output,
             f"exit {self.status}": self.status not in (0, 1, 2, 3, 130),
+            f"commanded out after {self.to_command} s": allowed and (self.to_command or 0) > allowed,
             "a traceback": "Traceback" in self.output,
         }
         return [*self.violations, *self.record_faults, *(what for what, failed in checks.items() if failed)]
 
 
-class Saboteur:
-    """Follows the run by the requests that reach the stand-ins, and strikes while one of them waits for its reply."""
-
-    def __init__(self, case, bench, disk):
-        self.steps = []
-        self.command = None
-        self.finished = threading.Event()
-        self._case, self._bench, self._disk = case, bench, disk
-        self._commands = self._acquisitions = 0
-        self._contact = None
-        self._press_again = False
-        for device in (bench.switch, bench.digitizer):
-            device.lateness = 1.5 * TIMEOUT
-            device.outage = None if case.fault == "link gone for good" else 0.1
-            device.watcher = self._see
-
-    def _see(self, request):
-        if request.kind == "command":
-            self._commands, self._acquisitions, self._contact = self._commands + 1, 0, request.contact
-            if self._press_again:
-                self._press_again = False
-                self.command.press_ctrl_c()
-        self._acquisitions += request.kind == "start"
-        step = Step(self._commands, request.kind, self._acquisitions if request.kind == "samples" else 0)
-        if request.kind in ("start", "other") or not self._commands or step in self.steps:
-            return None
-        self.steps.append(step)
-        return self._strike(self._case.fault) if step == self._case.step else None
-
-    def _strike(self, fault):
-        if fault in LINK_FAULTS:
-            return Fault.DROPPED_LINK if fault == "link gone for good" else Fault(fault)
-        contactor, command = self._bench.gear.contactors[self._contact], self.command
-        contactor.welded = fault.startswith("welded contact")
-        contactor.stuck_open = fault == "stuck-open contact"
-        self._press_again = fault == "Ctrl-C twice"
-        actions = {
-            "overflow": self._bench.digitizer.overflow,
-            "full disk": lambda: _fill(self._disk),
-            "every write refused": lambda: resource.prlimit(command.pid, resource.RLIMIT_FSIZE, (0, 0)),
-            "Ctrl-C": command.press_ctrl_c,
-            "Ctrl-C twice": command.press_ctrl_c,
-            "SIGTERM": lambda: command.send(signal.SIGTERM),
-            "closed terminal": command.close_terminal,
-            "welded contact and Ctrl-C held": threading.Thread(target=self._hold_ctrl_c).start,
-        }
-        actions.get(fault, lambda: None)()
-        return None
-
-    def _hold_ctrl_c(self):
-        while not self.finished.wait(0.002):
-            self.command.send(signal.SIGINT)
-
-
 def run_case(case, cold=False):
+    plan = crowded(shortened(case.sequence)) if case.is_crowded else shortened(case.sequence)
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         (disk := scratch / "disk").mkdir()
         with (
-            _small_disk(disk) if case.fault == "full disk" else nullcontext(),
+            _small_disk(disk) if "full disk" in case.faults else nullcontext(),
             StandInBench(
-                shortened(case.sequence),
-                scratch / "plan.toml",
-                "ni-daqmx",
-                case.switch,
-                True,
-                confirm_within=TIMEOUT,
-                timeout=TIMEOUT,
+                plan, scratch / "plan.toml", "ni-daqmx", case.switch, True, confirm_within=TIMEOUT, timeout=TIMEOUT
             ) as bench,
         ):
             saboteur, out = Saboteur(case, bench, disk), disk / "out"
-            saboteur.command = command = Command("run", bench.plan, "--out", out, "--yes", scratch=scratch, cold=cold)
-            status = command.wait()
+            words = ("run", bench.plan, "--out", out, "--yes")
+            saboteur.command = command = Command(*words, scratch=scratch, cold=cold, operator=saboteur.operator)
+            status = command.wait(before_hanging_up=lambda: saboteur.guard and wait([saboteur.guard], 60))
             saboteur.finished.set()
+            if status == -signal.SIGKILL and set(DEATHS) & set(saboteur.struck):
+                status = 3 if _guard_raised_alarm(command, out) else 1
             damage = verify(out).faults if out.exists() else ()
-            return Outcome(case, tuple(saboteur.steps), status, bench.is_safe, bench.violations, damage, command.output)
+            reached, safe = saboteur.struck == case.faults, bench.is_safe
+            times = _times(bench, SEQUENCES[case.sequence], *saboteur.alarm) if saboteur.alarm else (None, None)
+            return Outcome(
+                case, tuple(saboteur.steps), reached, status, safe, *times, bench.violations, damage, command.output
+            )
+
+
+def _guard_raised_alarm(command, out):
+    return "NOT CONFIRMED SAFE" in command.output + (out / "journal.jsonl").read_text(encoding="utf-8")
+
+
+def _times(bench, contact, since, coils):
+    safe = safe_positions(bench.table)
+    if (coils[contact] != bench.gear.contactors[contact].inverted) == safe[contact]:
+        return None, None
+    commanded = bench.commanded_at(contact, safe[contact], since)
+    arrived = all(closed == safe[name] for name, closed in bench.gear.positions.items() if name != "lamp")
+    last = max(move.time for move in bench.gear.moves if move.contact != "lamp")
+    return commanded - since if commanded else float("inf"), max(last - since, 0) if arrived else None
 
 
 def _run_until_struck(case):
     """On a busy machine a run can time out by itself before its step. If it then ended well, it is made again."""
-    for _ in range(3):
+    for _ in range(2):
         if (outcome := run_case(case)).failures != [NOT_REACHED]:
             break
     return outcome
@@ -185,29 +148,33 @@ def _can_mount():
     return False
 
 
-def _fill(disk):
-    with suppress(OSError), (disk / "filler").open("wb", buffering=0) as filler:
-        while True:
-            filler.write(bytes(os.statvfs(disk).f_bsize * 64))
-
-
 @cache
 def steps_of(sequence):
-    clean = run_case(Case(sequence, SWITCHES[0]))
+    clean = run_case(Case(sequence, SWITCHES[0], is_crowded=True))
     assert (clean.status, clean.failures) == (0, []), clean.output
     return clean.steps
 
 
-def all_cases():
+def cases_of(fault):
     """A fault of a switch's link meets every switch driver. For the other faults, the drivers take turns."""
-    faults = [fault for fault in (*LINK_FAULTS, *OTHER_FAULTS) if fault != "full disk" or _can_mount()]
     return [
-        Case(sequence, switch, fault, step)
+        Case(sequence, switch, fault, step, is_crowded=True)
         for sequence in SEQUENCES
-        for row, fault in enumerate(faults)
-        for number, step in enumerate(steps_of(sequence), row)
-        for switch in (SWITCHES if fault in LINK_FAULTS and step.kind != "samples" else [SWITCHES[number % 3]])
+        for number, step in enumerate(steps_of(sequence), len(fault))
+        for switch in (
+            SWITCHES if fault in LINK_FAULTS and step.kind not in BLOCKS.values() else [SWITCHES[number % 3]]
+        )
     ]
+
+
+def drawn_cases(each, pairs, draw):
+    faults = [fault for fault in (*LINK_FAULTS, *OTHER_FAULTS) if fault != "full disk" or _can_mount()]
+    rows = [cases_of(fault) for fault in faults]
+    cases = [case for row in rows for case in draw.sample(row, min(each or len(row), len(row)))]
+    for first, second in (draw.sample(faults, 2) for _ in range(pairs)):
+        cases.append(replace(draw.choice(cases_of(first)), second=second, delay=draw.uniform(0, 0.3)))
+    draw.shuffle(cases)  # Any kind of failure then shows early.
+    return cases
 
 
 def table(outcomes):
@@ -215,23 +182,32 @@ def table(outcomes):
         "Cases": lambda outcome: True,
         "Safe, exit 0": lambda outcome: outcome.safe and outcome.status == 0,
         "Safe, stopped": lambda outcome: outcome.safe and outcome.status not in (0, 3),
-        "Exit 3, safe": lambda outcome: outcome.safe and outcome.status == 3,
-        "Exit 3, not safe": lambda outcome: not outcome.safe and outcome.status == 3,
-        "Not safe, other exit": lambda outcome: not outcome.safe and outcome.status != 3,
+        "Alarm, safe": lambda outcome: outcome.safe and outcome.status == 3,
+        "Alarm, not safe": lambda outcome: not outcome.safe and outcome.status == 3,
+        "Not safe, no alarm": lambda outcome: not outcome.safe and outcome.status != 3,
         "Forbidden combination": lambda outcome: bool(outcome.violations),
     }
-    rows = {fault: [o for o in outcomes if o.case.fault == fault] for fault in (*LINK_FAULTS, *OTHER_FAULTS)}
-    lines = [["Fault", *columns], ["---"] * (len(columns) + 1)]
-    for name, members in (rows | {"**All**": outcomes}).items():
+    counts = [["Fault", *columns], ["---"] * (len(columns) + 1)]
+    times = [["Fault", "Cases with the element in", "Commanded out after", "Driven contacts safe after"], ["---"] * 4]
+    for name in (*LINK_FAULTS, *OTHER_FAULTS, PAIRS, "**All**"):
+        members = [o for o in outcomes if name in (PAIRS if o.case.second else o.case.fault, "**All**")]
         if members:
-            lines.append([name, *(str(sum(map(counts, members))) for counts in columns.values())])
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+            counts.append([name, *(str(sum(map(counted, members))) for counted in columns.values())])
+        if (timed := [o for o in members if o.to_safe is not None]) and name != "**All**":
+            worst = max(o.to_command for o in timed), max(o.to_safe for o in timed)
+            times.append([name, str(len(timed)), *(f"{seconds:.2f} s" for seconds in worst)])
+    return "\n\n".join("\n".join(f"| {' | '.join(line)} |" for line in lines) for lines in (counts, times))
 
 
-def main(words):
-    started, outcomes = time.monotonic(), []
-    cases = [case for case in all_cases() if all(word in str(case) for word in words)]
-    random.Random(0).shuffle(cases)  # Any kind of failure then shows early.
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*", help="only the cases whose names hold all these words")
+    parser.add_argument("--each", type=int, help="draw so many cases of each fault; all by default")
+    parser.add_argument("--pairs", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    options, started, outcomes = parser.parse_args(), time.monotonic(), []
+    cases = drawn_cases(options.each, options.pairs, random.Random(options.seed))
+    cases = [case for case in cases if all(word in str(case) for word in options.words)]
     with ThreadPoolExecutor(PARALLEL_CASES) as pool:
         for outcome in pool.map(_run_until_struck, cases):
             outcomes.append(outcome)
@@ -242,10 +218,12 @@ def main(words):
                 file=sys.stderr,
             )
     print(", ".join(f"{name}: {len(steps_of(name))} steps" for name in SEQUENCES), end="\n\n")
-    failed = sum(bool(outcome.failures) for outcome in outcomes)
-    print(f"{table(outcomes)}\n\n{failed} cases failed; {time.monotonic() - started:.0f} s.")
+    struck = [outcome for outcome in outcomes if outcome.failures != [NOT_REACHED]]
+    failed = sum(bool(outcome.failures) for outcome in struck)
+    print(f"{table(struck)}\n\n{failed} cases failed, and {len(outcomes) - len(struck)} ended well before their fault.")
+    print(f"{time.monotonic() - started:.0f} s.")
     return int(failed > 0)
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main())

@@ -33,7 +33,8 @@ PARALLEL_RUNS = 4
 @dataclass(frozen=True)
 class Kill:
     phase: str
-    left_switched: bool
+    was_switched: bool
+    guard_confirmed: bool
     acknowledged: int
     lost: int
     failures: list[str]
@@ -52,16 +53,19 @@ def kill_and_resume(number, wait):
             wait_for(out.exists, 60)
             wait(bench)
             victim.send(signal.SIGKILL)
+            was_switched = bench.gear.positions != bench.gear.initial
             if victim.wait() != -signal.SIGKILL:
                 return None
-            left_switched = bench.gear.positions != bench.gear.initial
             journal = _journal(out)
             records = [entry for entry in _entries(journal) if entry["event"] == "record"]
             resumed = Command(*words, "--resume", scratch=scratch)
             status = resumed.wait()
             lost = sum(not _is_intact(out, record) for record in records)
             done = {entry["run"] for entry in _entries(_journal(out)) if entry["event"] == "test-done"}
+            notes = [entry["note"] for entry in _entries(_journal(out)) if entry["event"] == "guard"]
+            confirmed = any("The bench is safe" in note and note in resumed.output for note in notes)
             checks = {
+                "no guard's note was shown": was_switched and not confirmed,
                 f"the resumed run gave exit {status}: {resumed.output[-500:]}": status != 0,
                 f"{lost} records were lost": lost,
                 "the journal was rewritten": not _journal(out).startswith(journal),
@@ -70,7 +74,8 @@ def kill_and_resume(number, wait):
                 "the bench is not safe": not bench.is_safe,
             }
             failures = [what for what, failed in checks.items() if failed] + bench.violations
-            return Kill(_phase(journal), left_switched, len(records), lost, failures or list(verify(out).faults))
+            failures += verify(out).faults
+            return Kill(_phase(journal), was_switched, confirmed, len(records), lost, failures)
 
 
 def _journal(out):
@@ -128,7 +133,8 @@ def main(count):
     phases = Counter(kill.phase for kill in kills)
     figures = {
         "Kills": f"{count} ({', '.join(f'{n} while {phase}' for phase, n in phases.most_common())})",
-        "Bench left away from its safe state": sum(kill.left_switched for kill in kills),
+        "Bench away from its safe state at the kill": sum(kill.was_switched for kill in kills),
+        "Of those, made safe by the guard": sum(kill.was_switched and kill.guard_confirmed for kill in kills),
         "Records acknowledged before the kill": sum(kill.acknowledged for kill in kills),
         "Of those, lost or changed": sum(kill.lost for kill in kills),
         "Resumed to the end, safe and verified": sum(not kill.failures for kill in kills),

@@ -8,11 +8,12 @@ import pytest
 if sys.platform != "linux":
     pytest.skip("needs Linux's terminals, signals and limits", allow_module_level=True)
 
-from benchmarks.faults import Case, Step, run_case
+from benchmarks.faults import Case, run_case
+from benchmarks.saboteur import Step
 
 # The LVRT run makes sure of its four contacts, closes tap 1, opens the bypass, records, and closes the bypass.
-BYPASS_OPENS, AT_TAP_1, BYPASS_CLOSES = Step(6, "command"), Step(6, "samples", 2), Step(7, "command")
-CAPACITOR_ON = Step(3, "samples", 2)
+BYPASS_OPENS, AT_TAP_1, BYPASS_CLOSES = Step(6, "command"), Step(6, "recording"), Step(7, "command")
+CAPACITOR_ON = Step(3, "recording")
 # A case, its exit status, and whether the bench ends safe.
 EXPECTED = {
     Case("lvrt", "modbus", "late command", BYPASS_OPENS): (1, True),
@@ -29,6 +30,7 @@ EXPECTED = {
     Case("hvrt", "modbus", "overflow", CAPACITOR_ON): (0, True),
     Case("hvrt", "modbus", "closed terminal", CAPACITOR_ON): (130, True),
     Case("hvrt", "modbus", "welded contact and Ctrl-C held", CAPACITOR_ON): (3, False),
+    Case("hvrt", "scpi-relay", "every write refused", CAPACITOR_ON, "kill"): (1, True),
 }
 # The interpreter's own shutdown can change the exit status of these, and a forked process skips it.
 COLD = ("closed terminal", "welded contact and Ctrl-C held")

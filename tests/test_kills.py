@@ -23,5 +23,5 @@ def test_a_kill_with_the_bench_switched_loses_nothing_and_resumes(number, comman
 
     kill = kill_and_resume(number, until_switched)
     assert kill.failures == []
-    assert kill.left_switched
+    assert kill.was_switched
     assert kill.acknowledged >= 2

@@ -13,6 +13,7 @@ from campaign.bench.status import Terminal
 from campaign.store.journal import Journal
 
 ABSENT_AFTER_SECONDS = 1800.0
+YES, NO = ("yes", "y"), ("no", "n")
 
 
 class KeyboardOperator:
@@ -23,7 +24,7 @@ class KeyboardOperator:
         self.present = self._expected = present
         self._terminal, self._stop = terminal, stop
         self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
-        self._reading = False
+        self._reading = self._changed_its_mind = False
         self._turn = threading.Lock()
         self._insistent: set[int] = set()
 
@@ -44,23 +45,31 @@ class KeyboardOperator:
         if not self._expected:
             return False
         with self._turn:
-            if not self._lines.empty() and _at_a_keyboard():
-                self._lines.get()
-                self._reading = False
-            _discard_typed_ahead()
-            asked_at = time.monotonic()
-            while True:
-                self._terminal.ask(f"{instruction} Type yes or no:")
-                answer = self._next_line(asked_at)
-                if answer is None or answer in ("yes", "y", "no", "n"):
-                    break
-            self._terminal.ask(None)
-            if answer is None and self._is_withdrawn(asked_at):
-                self._terminal.say(f"\nWITHDRAWN: {instruction}")
-        confirmed = answer in ("yes", "y")
+            answer = self._ask(instruction)
+            if answer in YES and self._changed_its_mind:
+                # Whoever comes back from the switch may be answering the question that was withdrawn.
+                answer = self._ask(f"Read again, since the instruction has CHANGED. {instruction}")
+            self._changed_its_mind = answer is None
+        confirmed = answer in YES
         self.present = answer is not None
         self.journal.post("operator", instruction=instruction, confirmed=confirmed)
         return confirmed
+
+    def _ask(self, instruction: str) -> str | None:
+        if not self._lines.empty() and _at_a_keyboard():
+            self._lines.get()
+            self._reading = False
+        _discard_typed_ahead()
+        asked_at = time.monotonic()
+        while True:
+            self._terminal.ask(f"{instruction} Type yes or no:")
+            answer = self._next_line(asked_at)
+            if answer is None or answer in YES + NO:
+                break
+        self._terminal.ask(None)
+        if answer is None and self._is_withdrawn(asked_at):
+            self._terminal.say(f"\nWITHDRAWN: {instruction}")
+        return answer
 
     def _is_withdrawn(self, asked_at: float) -> bool:
         if threading.get_ident() in self._insistent:

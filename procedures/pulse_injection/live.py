@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from campaign.analysis.arrays import RealArray
 from campaign.analysis.injection.estimates import DISTORTION_UP_TO, Estimates, Result, estimate
 from campaign.analysis.injection.lines import MIN_PERIODS, Background, Lines
 from campaign.analysis.injection.periods import Period
@@ -21,6 +22,10 @@ RECENT_PERIODS = 12
 SHOWN_ORDERS = 4
 PROBE_SHARE = 0.2
 """Of the distortion limit, by the site's data. They know no resonance, so the first injection is small."""
+FIRST_SHARE = 0.01
+"""Of the generator's limit, since the site's data may be wrong altogether."""
+CAUTIOUS_RISE = 3.0
+"""From one probe to the next, while the network's answer is hard to tell from its noise."""
 WORKING_SHARE = 0.5
 """Of the distortion limit, as measured. The network's impedance may then double."""
 TARGET_ERROR = 0.003
@@ -57,29 +62,54 @@ class Monitor(Recent):
     """Shows the latest period's values, and ends the test if the stimulus vanishes or distorts too much."""
 
     def __init__(
-        self, plan: Plan, injection: Injection, orders: tuple[int, ...] | None, limit: float, quiet: Recent
+        self,
+        plan: Plan,
+        injection: Injection,
+        orders: tuple[int, ...] | None,
+        limit: float,
+        quiet: Recent,
+        probing: bool = False,
     ) -> None:
-        """`limit` is the most added distortion, in percent."""
+        """`limit` is the most added distortion, in percent. While `probing`, the stimulus may be too small to show."""
         super().__init__(plan, injection.cycles)
-        self._plan, self._injection, self._limit = plan, injection, limit
+        self._plan, self._injection, self._limit, self._probing = plan, injection, limit, probing
         self._orders = np.array(sorted(set(orders or range(2, MAX_ORDER + 1))))
         self._background = Background.of(quiet.lines()) if quiet.observed else None
         self.latest: Estimates | None = None
 
-    def working_injection(self) -> Injection:
-        """After a probe: as strong as the noise demands and both limits allow. In a dry run, the most it can be."""
-        ceiling = max_amplitude(self._plan)
+    def next_injection(self) -> tuple[Injection, bool]:
+        """After a probe, and whether it is the working one. In a dry run, the most that this can be."""
+        ceiling, amplitude = max_amplitude(self._plan), self._injection.amplitude
         if self._background is None:
-            return replace(self._injection, amplitude=ceiling)
-        if self.latest is None:
+            return replace(self._injection, amplitude=ceiling), True
+        heard, before = self._interharmonic_percent(self._background)
+        added = (
+            self._distortion(self.latest) if self.latest else float(np.sqrt(np.maximum(heard**2 - before**2, 0)).max())
+        )
+        goal = min(amplitude * WORKING_SHARE * self._limit / max(added, 1e-9), ceiling)
+        if self.latest:
+            goal = min(goal, amplitude * self._rise_for_the_noise(self.latest, self._background))
+        elif goal < 1.5 * amplitude:
             raise _no_stimulus()
-        lines = self.lines().during(self.latest.steady > 0)
-        used = np.isfinite(self.latest.spectra[self.latest.steady > 0, ..., 0]).all(axis=0)
+        # Even if all that was heard came from the probe, this step keeps the limit.
+        step = amplitude * max(self._limit / max(float(heard.max()), 1e-9), CAUTIOUS_RISE)
+        return replace(self._injection, amplitude=min(goal, step)), self.latest is not None and goal <= step
+
+    def _rise_for_the_noise(self, found: Estimates, background: Background) -> float:
+        lines = self.lines().during(found.steady > 0)
+        used = np.isfinite(found.spectra[found.steady > 0, ..., 0]).all(axis=0)
         voltage, share = (abs(x).mean(axis=0)[used] for x in (lines.voltage, lines.injected - lines.current))
-        error = np.hypot(self._background.voltage[used] / voltage, self._background.current[used] / share)
-        wanted = max(float(np.quantile(error, 0.9)) / np.sqrt(2) / TARGET_ERROR, 1.0)
-        allowed = WORKING_SHARE * self._limit / max(self._distortion(self.latest), 1e-9)
-        return replace(self._injection, amplitude=float(min(self._injection.amplitude * min(wanted, allowed), ceiling)))
+        error = np.hypot(background.voltage[used] / voltage, background.current[used] / share)
+        return max(float(np.quantile(error, 0.9) / np.sqrt(2) / TARGET_ERROR), 1.0)
+
+    def _interharmonic_percent(self, quiet: Background) -> tuple[RealArray, RealArray]:
+        """By phase, the voltage now and without the stimulus. It needs no sight of the injected current."""
+        lines = self.lines()
+        counted = lines.interharmonic & (lines.orders <= DISTORTION_UP_TO)
+        # The stimulus also lies on the harmonics, one line in every `cycles`.
+        percent = 100 * np.sqrt(lines.cycles / (lines.cycles - 1)) / self._plan.phase_voltage
+        now = np.median(np.linalg.norm(lines.during(lines.intact).steadied().voltage[..., counted], axis=2), axis=0)
+        return percent * now, percent * np.linalg.norm(quiet.voltage[:, counted], axis=1)
 
     def _describe(self) -> str | None:
         lines = self._reader.lines(self._periods)
@@ -87,7 +117,7 @@ class Monitor(Recent):
         found = estimate(lines, orders, accuracy_of(self._plan.wiring), self._background)
         self.latest = found if found.steady.any() else None
         if self.latest is None:
-            if len(self._periods) == RECENT_PERIODS:
+            if len(self._periods) == RECENT_PERIODS and not self._probing:
                 raise _no_stimulus()
             return None
         distortion = self._distortion(found)
@@ -125,7 +155,7 @@ def probe_injection(plan: Plan, chips: tuple[int, ...], cycles: int, limit: floa
     impedances = (impedances + connection.leakage_at(lines / cycles * plan.site.frequency)) / connection.ratio
     volts_per_ampere = float(np.linalg.norm(line_currents(chips, lines) * impedances))
     allowed = PROBE_SHARE * limit / 100 * plan.phase_voltage / max(volts_per_ampere, 1e-9)
-    return Injection(chips, cycles, min(allowed, max_amplitude(plan)))
+    return Injection(chips, cycles, min(allowed, FIRST_SHARE * max_amplitude(plan)))
 
 
 def _no_stimulus() -> CampaignError:

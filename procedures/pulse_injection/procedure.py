@@ -72,7 +72,7 @@ class PulseInjectionTest(Test):
 
 
 def measure(bench: Bench, test: PulseInjectionTest) -> None:
-    """In each state: listen, try a small amplitude, then inject as much as the noise demands and the limits allow."""
+    """In each state: listen, probe from a small amplitude up, then inject what the noise demands and limits allow."""
     plan, short = bench.plan, max(5, test.fewest_windows)
     probe = probe_injection(plan, test.sequence.chips, test.sequence.cycles, test.max_distortion)
     for state in test.states:
@@ -80,12 +80,14 @@ def measure(bench: Bench, test: PulseInjectionTest) -> None:
             quiet = Recent(plan, probe.cycles)
             bench.record(short, label=QUIET, observe=quiet)
 
-            trial = Monitor(plan, probe, test.orders, test.max_distortion, quiet)
-            with bench.injecting(probe):
-                bench.wait(GENERATOR_SETTLES)
-                bench.record(short, label=PROBE, observe=trial)
+            injection, found = probe, False
+            while not found:
+                trial = Monitor(plan, injection, test.orders, test.max_distortion, quiet, probing=True)
+                with bench.injecting(injection):
+                    bench.wait(GENERATOR_SETTLES)
+                    bench.record(short, label=PROBE, observe=trial)
+                injection, found = trial.next_injection()
 
-            injection = trial.working_injection()
             monitor = Monitor(plan, injection, test.orders, test.max_distortion, quiet)
             with bench.injecting(injection):
                 bench.wait(GENERATOR_SETTLES)

@@ -23,6 +23,7 @@ class FaultyLine:
         self._line, self.port = line, line.port
         self._spoil, self._late, self._plugged, self._closed = {}, b"", True, False
         self.on_request = lambda frame: None
+        self.silent = False
 
     def spoil(self, command, how, *, reply=True):
         """Once. A "late" reply arrives just before the next one; a "repeated" frame twice."""
@@ -43,7 +44,7 @@ class FaultyLine:
 
     def send(self, wire):
         late, self._late = self._late, b""
-        if self._plugged:
+        if self._plugged and not self.silent:
             self._line.send(late + self._spoiled(wire))
 
     def close(self):

@@ -1,12 +1,15 @@
 """The bench on real drivers, where it meets what the simulated one cannot show."""
 
+import math
+
 import pytest
 
 from campaign.bench.connection import bench_held
 from campaign.bench.locks import Claim
 from campaign.cli.terminal import LiveTerminal
 from campaign.plan.loading import load_plan
-from tests.support.standins.bench import StandInBench, shortened, write_plan
+from tests.support.plans import edited
+from tests.support.standins.bench import StandInBench, crowded, shortened, write_plan
 from tests.support.standins.drivers import contact_keys, wait_for
 from tests.support.standins.plc import Plc
 from tests.support.standins.switchgear import Contactor, Switchgear
@@ -118,3 +121,61 @@ def test_an_absent_switch_does_not_keep_another_from_safe(campaign, tmp_path):
     assert outcome.status == 3
     assert "bypass must be closed, and is unknown" in outcome.output
     assert "lamp must" not in outcome.output
+
+
+@pytest.mark.parametrize(("flags", "bypassed"), [(["--yes"], True), ([], False)], ids=["armed", "not armed"])
+def test_a_reactor_found_inserted_raises_the_alarm_though_a_second_switch_is_absent(
+    campaign, tmp_path, flags, bypassed
+):
+    with lvrt_bench(tmp_path, table=crowded(shortened("lvrt")), found=AT_TAP_2) as bench:
+        bench.second.close()
+        outcome = campaign("run", bench.plan, "--out", tmp_path / "out", *flags)
+        assert (bench.gear.positions["bypass"], bench.violations) == (bypassed, [])
+    assert (outcome.status, "NOT CONFIRMED SAFE" in outcome.output) == (3, True)
+
+
+def test_a_wiring_check_that_finds_the_reactor_inserted_raises_the_alarm(campaign, tmp_path):
+    with lvrt_bench(tmp_path, found=AT_TAP_2) as bench:
+        outcome = campaign("check", bench.plan, "--wiring")
+        assert bench.switch.commands == []
+    assert (outcome.status, "Range used" in outcome.output) == (3, True)
+
+
+@pytest.mark.parametrize(
+    ("factor", "limited", "message"),
+    [(26 / 20, True, "limits.max_voltage"), (0, False, "dead input"), (math.nan, False, "not numbers")],
+)
+def test_nothing_is_switched_on_a_bad_voltage(campaign, tmp_path, factor, limited, message):
+    table = shortened("lvrt")
+    with lvrt_bench(tmp_path, table=table if limited else table | {"limits": {}}) as bench:
+        bench.signals.scale_voltage(factor)
+        outcome = campaign("run", bench.plan, "--out", tmp_path / "out", "--yes")
+        assert bench.switch.commands == []
+    assert (outcome.status, message in outcome.output) == (1, True)
+
+
+def test_without_limits_arming_warns_and_an_input_that_dies_still_trips(campaign, tmp_path):
+    with lvrt_bench(tmp_path, table=shortened("lvrt") | {"limits": {}}) as bench:
+        bench.switch.watcher = lambda r: r.contact == "bypass" and r.closed is False and bench.signals.scale_voltage(0)
+        outcome = campaign("run", bench.plan, "--out", tmp_path / "out", typed="yes\n")
+        assert (bench.is_safe, ("tap2", True) in bench.switch.commands) == (True, False)
+    assert (outcome.status, "dead input" in outcome.output) == (1, True)
+    assert "WARNING: the plan has no [limits]" in outcome.output.partition("may the bench switch?")[0]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "status"),
+    [
+        ("windows = 25", "windws = 25", 0),
+        ('name = "tap 1"', 'name = "tap 1', 0),
+        ("[[tests]]", "[[test]]", 0),
+        ("[limits]", '[[interlock]]\nclosed = ["tap1"]\n[limits]', 2),
+        ('bypass = "bypass"', 'bypass = "bypass', 2),
+    ],
+)
+def test_safe_needs_only_the_benchs_part_of_the_plan(campaign, tmp_path, old, new, status):
+    with lvrt_bench(tmp_path, found=AT_TAP_2) as bench:
+        changes = {f"feedback = {n} }}": f"feedback = {100 + n} }}" for n in range(4)}
+        changes |= {"port = 502": f"port = {bench.switch.port}", "within = 2.0": "within = 0.3", old: new}
+        assert campaign("safe", edited("lvrt", tmp_path, changes)).status == status
+        assert bench.is_safe == (status == 0)

@@ -1,3 +1,5 @@
+import html
+import re
 import shutil
 from datetime import datetime
 
@@ -172,3 +174,85 @@ def test_an_input_that_clips_below_its_limit_trips(campaign, tmp_path):
         "run", edited("lvrt", tmp_path, {"range = 10": "range = 2"}), "--simulate", "--out", tmp_path / "out"
     )
     assert (outcome.status, "IL1 clips below its limit" in outcome.output) == (1, True)
+
+
+def test_an_overvoltage_from_the_start_trips_before_the_first_switching(campaign, tmp_path):
+    changes = {'"series-impedance"': '"passive"\nset = { lvrt = "tap 1" }'}
+    changes |= {f'[[tests.states]]\nname = "tap {n}"\nset = {{ lvrt = "tap {n}" }}': "" for n in (1, 2)}
+    plan = edited("lvrt", tmp_path, changes, event(0, "grid.voltage", 130))
+    assert campaign("run", plan, "--simulate", "--out", tmp_path / "out").status == 1
+    assert all(entry.get("safe") for entry in journal(tmp_path / "out", "command"))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("tap2 = { output = 3", "tap2 = { output = 7", "switches.plc.contacts.tap2.output was 3 and is now 7"),
+        ("feedback = 0 }", "feedback = 0, inverted = true }", "bypass.inverted was not set and is now true"),
+        ("port = 502", "port = 502\nunit = 2", "switches.plc.unit"),
+        ("max_voltage = 22000", "", "limits.max_voltage was 22000 and is now not set"),
+    ],
+)
+@pytest.mark.parametrize("in_place", [False, True], ids=["own plan", "the folder's plan"])
+def test_resume_refuses_other_coils_and_deleted_limits(campaign, copy, tmp_path, old, new, message, in_place):
+    plan, before = edited(copy / "plan.toml", tmp_path, {old: new}), (copy / "journal.jsonl").read_bytes()
+    outcome = campaign(
+        "run", plan.replace(copy / "plan.toml") if in_place else plan, "--simulate", "--out", copy, "--resume"
+    )
+    assert (outcome.status, message in outcome.output) == (2, True)
+    assert (copy / "journal.jsonl").read_bytes() == before
+
+
+def test_resume_shows_a_mended_address_and_limit(campaign, copy, tmp_path):
+    plan = edited(copy / "plan.toml", tmp_path, {"port = 502": "port = 503", "max_thd = 8": "max_thd = 9"})
+    outcome = campaign("run", plan, "--simulate", "--out", copy, "--resume")
+    assert (outcome.status, "Changed: limits.max_thd was 8 and is now 9." in outcome.output) == (0, True)
+
+
+def test_resume_refuses_an_older_copy_of_the_journal(campaign, copy):
+    path = copy / "journal.jsonl"
+    path.write_bytes(older := b"".join(path.read_bytes().splitlines(keepends=True)[:20]))
+    outcome = campaign("run", copy / "plan.toml", "--simulate", "--out", copy, "--resume")
+    assert (outcome.status, "older than the records" in outcome.output, path.read_bytes()) == (2, True, older)
+
+
+@pytest.mark.parametrize("name", ["report.html", "results.json"])
+def test_verify_covers_the_outputs_and_replay_keeps_one_that_differs(campaign, copy, name):
+    assert campaign("replay", copy).status == 0
+    assert not (copy / "earlier").exists()
+    (copy / name).write_bytes(signed := (copy / name).read_bytes() + b" ")
+    outcome = campaign("verify", copy)
+    assert (outcome.status, f"{name}: changed" in outcome.output) == (1, True)
+    assert campaign("replay", copy).status == 0
+    assert [path.read_bytes() for path in copy.glob(f"earlier/*/{name}")] == [signed]
+    assert campaign("verify", copy).status == 0
+
+
+def test_the_report_lists_each_changed_key_though_the_journal_is_lost(campaign, copy, tmp_path):
+    changes = {"ratio = 25 ": "ratio = 50 ", "inductance = 0.11459": "inductance = 0.12", "max_thd = 8": ""}
+    edited(copy / "plan.toml", tmp_path, changes | {'operator = ""': 'operator = "Kim"'}).replace(copy / "plan.toml")
+    (copy / "journal.jsonl").unlink()
+    assert campaign("replay", copy).status == 0
+    table = (copy / "report.html").read_text(encoding="utf-8").partition("Changed since")[2].partition("</table>")[0]
+    assert html.unescape(" ".join(re.findall("<td>(.*?)</td>", table))) == (
+        'cover.operator "" "Kim" transducers.clamp.ratio 25 50 '
+        "equipment.lvrt.taps[2].inductance 0.11459 0.12 limits.max_thd 8 not set"
+    )
+
+
+def test_strays_are_named_and_block_nothing(campaign, finished, copy):
+    record = min(copy.rglob("*.h5"))
+    strays = f"._{record.name}", f"{record.stem} (1).h5"
+    record.with_name(strays[0]).write_bytes(b"\x00\x05\x16\x07")
+    shutil.copy(record, record.with_name(strays[1]))
+    outcome = campaign("verify", copy)
+    assert (outcome.status, [name in outcome.output for name in strays]) == (0, [True, True])
+    assert campaign("run", copy / "plan.toml", "--simulate", "--out", copy, "--resume").status == 0
+    (copy / "journal.jsonl").unlink()
+    assert campaign("replay", copy).status == 0
+    assert findings(copy, "two-sided-fit") == findings(finished, "two-sided-fit")
+
+
+def test_a_failed_export_leaves_no_folder(campaign, copy):
+    max(copy.rglob("*.h5")).unlink()
+    assert (campaign("export", copy).status, (copy / "export").exists()) == (1, False)

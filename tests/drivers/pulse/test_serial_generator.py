@@ -7,6 +7,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
+import serial
 
 from drivers.protocols import DriverError, Injection, NotConnectedError
 from drivers.pulse.device import EMULATED, Device
@@ -170,3 +171,12 @@ def test_a_port_without_a_generator_is_a_clear_error(port, message):
     generator = SerialGenerator(SerialGenerator.Settings(port=port, max_amplitude=1.0, timeout=0.02))
     with pytest.raises(DriverError, match=message):
         generator.connect()
+
+
+def test_a_board_that_needs_dtr_answers(monkeypatch):
+    monkeypatch.setattr(serial, "protocol_handler_packages", ["tests.support.standins"])
+    with Emulator(Device(), SocketLine()) as emulator:
+        port = emulator.line.port.replace("socket://", "pico://")
+        generator = SerialGenerator(SerialGenerator.Settings(port=port, max_amplitude=1.0))
+        assert EMULATED.name in generator.connect()
+        generator.disconnect()

@@ -104,24 +104,37 @@ def run_simulated(campaign, tmp_path, table):
     return campaign("run", write_plan(table, tmp_path / "plan.toml"), "--simulate", "--out", tmp_path / "out")
 
 
-def test_the_distortion_limit_holds_though_the_site_data_promise_a_stiffer_grid(campaign, tmp_path):
+@pytest.mark.parametrize(("overstated", "ceiling"), [(8, 2.0), (1000, 20.0)])
+def test_the_distortion_limit_holds_though_the_site_data_promise_a_stiffer_grid(
+    campaign, tmp_path, overstated, ceiling
+):
     table = short_plan()
-    table["site"]["short_circuit_power"] *= 8
+    table["site"]["short_circuit_power"] *= overstated
+    table["generator"]["max_amplitude"] = ceiling
     table["tests"][0]["max_distortion"] = 0.4
     assert run_simulated(campaign, tmp_path, table).status == 0
-    probe, working = added_percent(tmp_path / "out")
-    assert probe < 0.4
+    *probes, working = added_percent(tmp_path / "out")
+    assert max(probes) < 0.4
     assert working == pytest.approx(0.2, rel=0.1)
 
 
+def test_with_a_dead_clamp_the_probes_stop_rising_below_the_limit(campaign, tmp_path):
+    table = short_plan()
+    table["site"]["short_circuit_power"] *= 1000
+    table["generator"]["max_amplitude"], table["channels"]["J1"]["range"] = 20.0, 1e6
+    outcome = run_simulated(campaign, tmp_path, table)
+    assert (outcome.status, "shows no steady stimulus" in " ".join(outcome.output.split())) == (1, True)
+    assert 0.3 < max(added_percent(tmp_path / "out")) < 1
+
+
 @pytest.mark.parametrize(
-    ("noise", "ceiling", "expected"), [(0.01, 0.3, 0.3), (1e-6, 2.0, None)], ids=["noisy", "clean"]
+    ("noise", "ceiling", "expected"), [(0.01, 0.3, 0.3), (1e-6, 20.0, None)], ids=["noisy", "clean"]
 )
 def test_noise_raises_the_amplitude_as_far_as_the_generators_limit(campaign, tmp_path, noise, ceiling, expected):
     table = short_plan()
     table["simulation"]["noise"], table["generator"]["max_amplitude"] = noise, ceiling
     assert run_simulated(campaign, tmp_path, table).status == 0
-    probe, working = (capture.header.injection["amplitude"] for capture in captures_in(tmp_path / "out")[1][1:])
+    probe, *_, working = (capture.header.injection["amplitude"] for capture in captures_in(tmp_path / "out")[1][1:])
     assert probe < 0.3
     assert working == (expected or probe)
 

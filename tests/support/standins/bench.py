@@ -8,10 +8,15 @@ from pathlib import Path
 
 from campaign.bench.simulation import build_site, probes
 from campaign.plan.loading import load_plan
+from drivers.pulse.device import Device as Generator
+from drivers.pulse.emulator import Emulator, SocketLine
 from drivers.simulated.sampling import Sampler
-from tests.support.standins.drivers import DIGITIZER_DEVICES, SWITCH_DEVICES, contact_keys
+from tests.support.generator_line import FaultyLine
+from tests.support.standins.device import Request
+from tests.support.standins.drivers import DIGITIZER_DEVICES, SWITCH_DEVICES, Hands, contact_keys
 from tests.support.standins.ni_server import NiServer
 from tests.support.standins.observer import safe_positions, violations
+from tests.support.standins.plc import Plc
 from tests.support.standins.switchgear import Contactor, Switchgear
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -34,6 +39,23 @@ def shortened(name):
     return table
 
 
+def crowded(table):
+    """With a lamp on a manual switch that stands first, a fan on a second PLC, and an idle generator.
+
+    A first test switches the lamp while the fan runs and the first element is in.
+    """
+    loads = {name: {"kind": "load", "contact": name} for name in ("lamp", "fan")}
+    table["equipment"] = loads | table["equipment"]
+    table["switches"] |= {"hand": {"contacts": {"lamp": {}}}, "second": {"contacts": {"fan": {}}}}
+    table["simulation"]["feeders"] |= {name: {"kind": "impedance", "resistance": 1e7} for name in loads}
+    table["generator"] = {"driver": "serial", "max_amplitude": 1.0}
+    test = table["tests"][0]
+    states = [{"name": "dark"}, {"name": "lit", "set": {"lamp": "on"}}]
+    held = {"name": "lamp", "procedure": "switching", "set": test["states"][1]["set"] | {"fan": "on"}, "states": states}
+    table["tests"] = [test | held, test]
+    return table
+
+
 def write_plan(table, path):
     path.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in table.items()), encoding="utf-8")
     return path
@@ -53,6 +75,12 @@ class SiteSignals:
     def __init__(self, gear, paced):
         self._gear, self._paced = gear, paced
         self._moves_applied = 0
+        self._voltage_factor, self._factor_from = 1.0, 0.0
+
+    def scale_voltage(self, factor):
+        """From now on, which is returned."""
+        self._voltage_factor, self._factor_from = factor, time.monotonic()
+        return self._factor_from
 
     def wire(self, plan):
         self._site = build_site(plan)
@@ -64,6 +92,7 @@ class SiteSignals:
     def start(self, terminals, rate):
         self._sampler = Sampler(self._site, *zip(*map(self._inputs.get, terminals), strict=True), rate)
         self._rate = rate
+        self._voltages = [self._inputs[terminal][0].quantity == "voltage" for terminal in terminals]
         self._wall_to_site = self._sampler.time - time.monotonic()
 
     def take(self, count):
@@ -73,7 +102,10 @@ class SiteSignals:
             self._site.switch(move.contact, move.closed)
             self._moves_applied += 1
         self._site.clock.wait_until(self._sampler.time + count / self._rate)
-        return self._sampler.read(count)
+        early = (self._factor_from + self._wall_to_site - self._sampler.time) * self._rate if self._paced else 0
+        samples = self._sampler.read(count)
+        samples[self._voltages, max(round(early), 0) :] *= self._voltage_factor
+        return samples
 
 
 class StandInBench(ExitStack):
@@ -91,13 +123,18 @@ class StandInBench(ExitStack):
                 for name, keys in wiring.items()
             }
         )
-        signals = SiteSignals(self.gear, paced)
+        self.signals = signals = SiteSignals(self.gear, paced)
         if digitizer == "ni-daqmx":
             self.digitizer = self.enter_context(NiServer(self.gear, signals, paced=paced))
         else:
             self.digitizer = self.enter_context(DIGITIZER_DEVICES[digitizer](signals))
         one_chassis = switch == digitizer
         self.switch = self.digitizer if one_chassis else self.enter_context(SWITCH_DEVICES[switch](self.gear))
+        self.hands, self._others = Hands(self.gear), {}
+        if "hand" in table["switches"]:
+            self.second = self.enter_context(Plc(self.gear))
+            self._others = {"lamp": ("hand", self.hands), "fan": ("second", self.second)}
+            self.generator = self.enter_context(Emulator(Generator(), FaultyLine(SocketLine())))
         self.plan = write_plan(self._rewired(switch_keys), path)
         signals.wire(load_plan(self.plan))
 
@@ -111,15 +148,37 @@ class StandInBench(ExitStack):
         self._come_to_rest()
         return violations(self.table, self.gear)
 
+    @property
+    def devices(self):
+        """Those behind a link."""
+        return list(dict.fromkeys([self.switch, self.digitizer, *([self.second] if self._others else [])]))
+
+    def commanded_at(self, contact, closed, since):
+        """When that command first arrived after this moment, or None."""
+        wanted = Request("command", contact, closed)
+        return next((r.time for r in list(self.switch.requests) if r == wanted and r.time >= since), None)
+
     def _come_to_rest(self):
-        self.switch.await_late_commands()
+        for device in self.devices:
+            device.await_late_commands()
         self.gear.come_to_rest()
 
     def _rewired(self, switch_keys):
         channels = enumerate(self.table["channels"].items())
-        contacts = {name: contact_keys(self.switch, name) for name in self.gear.contactors}
-        return self.table | {
-            "channels": {name: keys | {"input": self.digitizer.terminal(n)} for n, (name, keys) in channels},
-            "digitizer": self.digitizer.digitizer_keys | {"sample_rate": self.table["digitizer"]["sample_rate"]},
-            "switches": {"bench": self.switch.switch_keys | switch_keys | {"contacts": contacts}},
+        contacts = {name: contact_keys(self.switch, name) for name in self.gear.contactors if name not in self._others}
+        switches = {
+            name: device.switch_keys
+            | (switch_keys if name == "second" else {})
+            | {"contacts": {contact: contact_keys(device, contact)}}
+            for contact, (name, device) in self._others.items()
         }
+        generator = {"generator": self.table["generator"] | {"port": self.generator.line.port}} if switches else {}
+        return (
+            self.table
+            | generator
+            | {
+                "channels": {name: keys | {"input": self.digitizer.terminal(n)} for n, (name, keys) in channels},
+                "digitizer": self.digitizer.digitizer_keys | {"sample_rate": self.table["digitizer"]["sample_rate"]},
+                "switches": switches | {"bench": self.switch.switch_keys | switch_keys | {"contacts": contacts}},
+            }
+        )

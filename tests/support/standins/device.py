@@ -5,7 +5,7 @@ import socketserver
 import threading
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 
 HOST = "127.0.0.1"
@@ -28,6 +28,7 @@ class Request:
     """command, position, start (of an acquisition), samples, or other."""
     contact: str | None = None
     closed: bool | None = None
+    time: float = field(default_factory=time.monotonic, compare=False)
 
 
 class NoReplyError(Exception):

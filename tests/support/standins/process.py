@@ -10,6 +10,7 @@ import tempfile
 import threading
 from contextlib import suppress
 from multiprocessing.connection import wait
+from pathlib import Path
 
 PROMPT = re.compile(r"([^\r\n]*) Type yes or no:")
 ESCAPE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
@@ -24,7 +25,7 @@ _STATUS_LOCK = threading.Lock()
 class Command:
     """Forked from a server that has done the imports, unless `cold`, which is `python -m campaign` from its start.
 
-    `operator` is given each question on the terminal, and says yes or no.
+    `operator` is given each question on the terminal, and says yes, no, or with None nothing.
     """
 
     def __init__(self, *arguments, scratch, cold=False, operator=None):
@@ -54,18 +55,24 @@ class Command:
             with suppress(ProcessLookupError):
                 os.kill(self.pid, number)
 
+    def guard(self):
+        """A descriptor that becomes readable when the run's guard process has ended. Linux only."""
+        (child,) = Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text(encoding="ascii").split()
+        return os.fdopen(os.pidfd_open(int(child)), "rb")
+
     def close_terminal(self):
         """The system then sends SIGHUP, and every write to the terminal fails."""
         self._hung_up.set()
         self._reader.join()
 
-    def wait(self, seconds=120.0):
+    def wait(self, seconds=120.0, before_hanging_up=lambda: None):
         """The exit status, or None if it had to be killed."""
         ended = wait([self._process.sentinel], seconds)
         self.send(signal.SIGKILL)
         with _STATUS_LOCK:
             self._process.join()
             status = self._process.exitcode if ended else None
+        before_hanging_up()
         self.close_terminal()
         return status
 
@@ -80,9 +87,11 @@ class Command:
         os.close(self._terminal)
 
     def _answer(self):
-        for question in PROMPT.findall(self.output)[self._answered :] if self._operator else ():
+        asked = self._operator and self._written.count(b"Type yes or no:") > self._answered
+        for question in PROMPT.findall(self.output)[self._answered :] if asked else ():
             self._answered += 1
-            os.write(self._terminal, b"yes\n" if self._operator(question) else b"no\n")
+            if (answer := self._operator(question)) is not None:
+                os.write(self._terminal, b"yes\n" if answer else b"no\n")
 
 
 def _main(terminal, words, scratch, cold):

@@ -1,0 +1,201 @@
+"""Whatever else is stuck, the reactor is bypassed: the real command, in real time, on a crowded bench of stand-ins."""
+
+import json
+import signal
+import sys
+import time
+from contextlib import ExitStack
+from multiprocessing.connection import wait
+
+import h5py
+import pytest
+
+if sys.platform != "linux":
+    pytest.skip("needs Linux's terminals, signals and leases", allow_module_level=True)
+
+from tests.support.plans import journal
+from tests.support.standins.bench import StandInBench, crowded, shortened
+from tests.support.standins.disk import hang
+from tests.support.standins.drivers import wait_for
+from tests.support.standins.process import Command
+
+OVERVOLTAGE = 26 / 20
+PATIENCE = 60
+
+
+class Rig(ExitStack):
+    """A run whose operator does everything, except to switch the lamp on: it stays at that question, at tap 1."""
+
+    def __init__(self, folder, table=None, switch="modbus", **keys):
+        super().__init__()
+        self.folder, self.out, self.questions = folder, folder / "out", []
+        self.ignored = "Close 'lamp'"
+        table = table or crowded(shortened("lvrt"))
+        self.bench = self.enter_context(
+            StandInBench(table, folder / "plan.toml", "ni-daqmx", switch, True, confirm_within=1.0, **keys)
+        )
+
+    def start(self, *words):
+        words = words or ("run", self.bench.plan, "--out", self.out, "--yes")
+        command = Command(*words, scratch=self.folder, operator=self._answer)
+        self.callback(command.send, signal.SIGKILL)
+        return command
+
+    def await_question(self, text):
+        wait_for(lambda: any(text in question for question in self.questions), PATIENCE)
+
+    def start_until_reactor_is_in(self):
+        run = self.start()
+        wait_for(lambda: not self.bench.gear.positions["bypass"], PATIENCE)
+        return run
+
+    def await_bypass(self, since):
+        wait_for(lambda: self.bench.commanded_at("bypass", True, since), PATIENCE)
+        return self.bench.commanded_at("bypass", True, since)
+
+    def seconds_from_breach_to_bypass(self):
+        """Counted in the samples that were read meanwhile, which a busy machine does not stretch."""
+        breach = self.bench.signals.scale_voltage(OVERVOLTAGE)
+        commanded = self.await_bypass(breach)
+        return 0.1 * sum(r.kind == "samples" and breach < r.time < commanded for r in self.bench.digitizer.requests)
+
+    def _answer(self, question):
+        self.questions.append(question)
+        return None if self.ignored in question else self.bench.hands.confirm(question)
+
+
+def held_at_tap_1(table=None):
+    """The procedure stays there for an hour."""
+    table = table or shortened("lvrt")
+    table["tests"][0] |= {
+        "procedure": "passive",
+        "set": {"lvrt": "tap 1"},
+        "states": [{"name": "in"}],
+        "windows": 18000,
+    }
+    return table
+
+
+def test_a_trip_withdraws_an_open_question_and_bypasses_before_the_operator_acts(tmp_path):
+    with Rig(tmp_path) as rig:
+        run = rig.start()
+        rig.await_question("Close 'lamp'")
+        assert not rig.bench.gear.positions["bypass"]
+        rig.ignored, rig.questions = "lamp", []
+        assert rig.seconds_from_breach_to_bypass() <= 1
+        rig.await_question("Open 'lamp'")
+        wait_for(lambda: rig.bench.is_safe, PATIENCE)
+        run.press_ctrl_c()
+        assert run.wait() == 3
+        assert rig.bench.violations == []
+    for text in ("WITHDRAWN: Close 'lamp'", "limits.max_voltage", "lamp must be open, and is unknown"):
+        assert text in run.output
+    assert "bypass must" not in run.output
+
+
+def test_ctrl_c_at_a_question_goes_safe_and_the_changed_instruction_is_asked_twice(tmp_path):
+    with Rig(tmp_path) as rig:
+        run = rig.start()
+        rig.await_question("Close 'lamp'")
+        run.press_ctrl_c()
+        assert (run.wait(), rig.bench.is_safe) == (130, True)
+    assert "has CHANGED. Open 'lamp'" in rig.questions[-1]
+    assert "a guard process" in run.output
+
+
+def test_a_silent_generator_and_a_lost_second_switch_do_not_hold_up_the_bypass(tmp_path):
+    with Rig(tmp_path) as rig:
+        rig.start()
+        rig.await_question("Close 'lamp'")
+        rig.bench.generator.line.silent = True
+        rig.bench.second.watcher = lambda _: time.sleep(3)
+        assert rig.seconds_from_breach_to_bypass() <= 1
+
+
+def test_limits_are_watched_while_the_disk_hangs(tmp_path):
+    with Rig(tmp_path, shortened("lvrt")) as rig:
+        run = rig.start_until_reactor_is_in()
+        with hang(rig.out / "journal.jsonl"):
+            time.sleep(1)  # The procedure now waits for the disk.
+            assert not rig.bench.gear.positions["bypass"]
+            assert rig.seconds_from_breach_to_bypass() <= 1
+            wait_for(lambda: rig.bench.is_safe, PATIENCE)
+        assert run.wait() == 1
+    assert "limits.max_voltage" in run.output
+    assert journal(rig.out, "safe-state")[-1]["confirmed"]
+
+
+def test_without_samples_the_watchdog_is_not_fed_and_the_run_trips(tmp_path):
+    with Rig(tmp_path, held_at_tap_1(), "ni-daqmx", watchdog=60) as rig:
+        run, server, fed = rig.start_until_reactor_is_in(), rig.bench.switch, []
+        feed, server.chassis.reset_timer = server.chassis.reset_timer, lambda _: fed.append(time.monotonic())
+        wait_for(lambda: fed, PATIENCE)
+        stalled = time.monotonic()
+        server.watcher = lambda request: time.sleep(3.9) if request.kind == "samples" else None
+        commanded = rig.await_bypass(stalled)
+        server.watcher, server.chassis.reset_timer = None, feed
+        assert (run.wait(), rig.bench.is_safe) == (1, True)
+    assert "no fresh samples" in run.output
+    assert max(moment for moment in fed if moment < commanded) < stalled + 3.9
+
+
+@pytest.mark.parametrize(("fate", "number", "seconds"), [("died", signal.SIGKILL, 3), ("froze", signal.SIGSTOP, 10)])
+def test_the_guard_takes_over_and_leaves_a_note_for_resume(tmp_path, fate, number, seconds):
+    with Rig(tmp_path, held_at_tap_1()) as rig:
+        run = rig.start_until_reactor_is_in()
+        with run.guard() as guard:
+            struck = time.monotonic()
+            run.send(number)
+            assert rig.await_bypass(struck) - struck < seconds
+            assert run.wait(1) == -signal.SIGKILL
+            assert wait([guard], PATIENCE)
+        assert (rig.bench.is_safe, rig.bench.violations) == (True, [])
+        rig.ignored = "may the bench switch"
+        resumed = rig.start("run", rig.bench.plan, "--out", rig.out, "--resume")
+        rig.await_question(rig.ignored)
+    assert f"The run {fate}, and its guard took over. The bench is safe." in resumed.output
+
+
+def test_safe_leaves_a_live_run_alone_and_takes_over_from_a_frozen_one(tmp_path):
+    with Rig(tmp_path, held_at_tap_1()) as rig:
+        run = rig.start_until_reactor_is_in()
+        refused = rig.start("safe", rig.bench.plan)
+        assert (refused.wait(), rig.bench.gear.positions["bypass"]) == (1, False)
+        with run.guard() as guard:
+            signal.pidfd_send_signal(guard.fileno(), signal.SIGSTOP)
+            run.send(signal.SIGSTOP)
+            safe = rig.start("safe", rig.bench.plan)
+            status = safe.wait()
+            signal.pidfd_send_signal(guard.fileno(), signal.SIGKILL)
+        assert (status, run.wait(1), rig.bench.is_safe) == (0, -signal.SIGKILL, True)
+    assert f"the run into {rig.out} (process {run.pid})" in refused.output
+    assert f"Taking over from the run into {rig.out} (process {run.pid}), which is frozen" in safe.output
+
+
+def test_a_run_does_not_stay_switched_without_its_guard(tmp_path):
+    with Rig(tmp_path, held_at_tap_1()) as rig:
+        run = rig.start_until_reactor_is_in()
+        with run.guard() as guard:
+            signal.pidfd_send_signal(guard.fileno(), signal.SIGKILL)
+        assert (run.wait(), rig.bench.is_safe) == (1, True)
+    assert "the guard process has ended" in run.output
+
+
+def test_no_record_holds_samples_from_before_its_switching(tmp_path):
+    """The digitizer's buffer holds half a second of State I when the reactor goes in, and nothing is left to settle."""
+    table = shortened("lvrt")
+    table["tests"][0] |= {"settle": 0, "states": table["tests"][0]["states"][::2]}
+    with Rig(tmp_path, table) as rig:
+
+        def hold_samples_back(request):
+            if request.kind == "samples" and rig.bench.gear.positions["tap2"] and not rig.questions:
+                rig.questions.append("once")
+                time.sleep(0.5)
+
+        rig.bench.digitizer.watcher = hold_samples_back
+        rig.bench.switch.watcher = lambda r: time.sleep(0.3) if (r.contact, r.closed) == ("bypass", False) else None
+        assert rig.start().wait() == 0
+    with h5py.File(next(rig.out.rglob("002-*.h5"))) as file:
+        assert json.loads(file.attrs["bench_snapshot"])["terminals"]["UL1"] == "differential"
+        first_cycles = file["samples"][0, :1000].std() * file.attrs["scale"][0] * 3**0.5
+    assert first_cycles < 19_850  # Bypassed it is 20.1 kV, and at tap 2 it is 19.7 kV.
