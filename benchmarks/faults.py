@@ -80,6 +80,7 @@ class Outcome:
             and "NOT CONFIRMED SAFE" not in self.output,
             f"exit {self.status}": self.status not in (0, 1, 2, 3, 130),
             f"commanded out after {self.to_command} s": allowed and (self.to_command or 0) > allowed,
+            "a driven contact is not safe": allowed and self.to_command is not None and self.to_safe is None,
             "a traceback": "Traceback" in self.output,
         }
         return [*self.violations, *self.record_faults, *(what for what, failed in checks.items() if failed)]

@@ -117,23 +117,22 @@ def bench_held(
     plan: Plan | BenchPlan, terminal: Terminal, claim: Claim, *, simulate: bool = False, realtime: bool = False
 ) -> Iterator[Connection]:
     """Only `simulate` ever selects the simulated bench, which needs the whole plan."""
-    with stop_requests() as stop:
+    hardware = None if simulate else Hardware(plan)
+    with exclusively(hardware.resources() if hardware else (), claim, terminal.say), stop_requests() as stop:
         operator = KeyboardOperator(terminal, stop, present=not claim.by_guard)
-        if simulate:
+        if hardware:
+            instruments = hardware.instruments(operator)
+        else:
             from campaign.bench.simulation import simulated_instruments
 
             assert isinstance(plan, Plan)
-            instruments, resources = simulated_instruments(plan, realtime), set()
-        else:
-            hardware = Hardware(plan)
-            instruments, resources = hardware.instruments(operator), hardware.resources()
-        with exclusively(resources, claim, terminal.say):
-            bench = plan.bench if isinstance(plan, Plan) else plan
-            supervisor = Supervisor(bench, instruments, operator, stop, terminal.status)
-            try:
-                yield Connection(instruments, supervisor, operator, stop)
-            finally:
-                if supervisor.lookout:
-                    supervisor.lookout.end()
-                leaving = [supervisor.workers[name].submit(i.disconnect) for name, i in instruments.by_name.items()]
-                wait(leaving, DISCONNECT_SECONDS)
+            instruments = simulated_instruments(plan, realtime)
+        bench = plan.bench if isinstance(plan, Plan) else plan
+        supervisor = Supervisor(bench, instruments, operator, stop, terminal.status)
+        try:
+            yield Connection(instruments, supervisor, operator, stop)
+        finally:
+            if supervisor.lookout:
+                supervisor.lookout.end()
+            leaving = [supervisor.workers[name].submit(each.disconnect) for name, each in instruments.by_name.items()]
+            wait(leaving, DISCONNECT_SECONDS)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from campaign.errors import InputError
 from campaign.evaluation.edits import Edit, edits_between, measured_plans
+from campaign.plan.element import Element
 from campaign.plan.loading import load_plan, read_plan_text
 from campaign.plan.model import Plan, Run
 from campaign.store.catalogue import Catalogue
@@ -48,8 +49,8 @@ def resumption_notes(plan: Plan, out: Path) -> list[str]:
     if is_unstarted(out):
         return []
     catalogue = Catalogue(out)
-    guards = [entry for entry in catalogue.history.entries if entry["event"] in ("opened", "guard")][-1:]
-    notes = [f"{entry['utc'][:19].replace('T', ' ')} UTC: {entry['note']}" for entry in guards if "note" in entry]
+    last = next(entry for entry in reversed(catalogue.history.entries) if entry["event"] in ("opened", "guard"))
+    notes = [f"{last['utc'][:19].replace('T', ' ')} UTC: {last['note']}"] if last["event"] == "guard" else []
     return notes + [f"Changed: {edit}." for edit in _edits(plan, catalogue)]
 
 
@@ -63,9 +64,10 @@ def _edits(plan: Plan, catalogue: Catalogue) -> list[Edit]:
     wanted = catalogue.history.of("opened")[0]["plan_sha256"]
     if plan_hash(plan.text) == wanted:
         return []
-    texts = [read_plan_text(catalogue.path / PLAN), *measured_plans(catalogue)]
-    began_with = next((text for text in texts if plan_hash(text) == wanted), None)
-    if began_with is None:
+    began_with = read_plan_text(catalogue.path / PLAN)
+    if plan_hash(began_with) != wanted:
+        began_with = "".join(measured_plans(catalogue.attempts[:1]))
+    if plan_hash(began_with) != wanted:
         raise InputError(f"{catalogue.path / PLAN} is not the plan that the campaign began with. Restore that one.")
     return edits_between(began_with, plan.text)
 
@@ -77,6 +79,4 @@ def _may_be_mended(edit: Edit) -> bool:
         return len(edit.path) == 3 and edit.path[2] in MENDABLE_IN_A_SWITCH
     if table == "limits":
         return edit.now is not None
-    if table == "interlocks":
-        return edit.then is None
-    return table != "equipment" or not any(key in edit.path for key in ("contact", "bypass", "short_circuit", "safe"))
+    return table not in ("equipment", "interlocks") or edit.path[-1] in (*Element.model_fields, "reason")

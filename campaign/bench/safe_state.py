@@ -50,10 +50,12 @@ class WayToSafe:
             with suppress(Exception):
                 if not failed:
                     feed_watchdog(all(errand.followed for errand in own if errand.move.contact in self._urgent))
-            if any(self._takes_time(errand) for errand in own if not (errand.followed or errand.given_up)):
+            unfinished = [errand for errand in own if not (errand.followed or errand.given_up)]
+            if any(map(self._takes_time, unfinished)):
                 self._clock.sleep(RETRY_PAUSE_SECONDS if failed else POLL_SECONDS)
             elif not self._is_over():
-                time.sleep(POLL_SECONDS)  # Waiting for another worker must not move a simulated clock.
+                # Waiting for another worker must not move a simulated clock.
+                time.sleep(POLL_SECONDS if unfinished else RETRY_PAUSE_SECONDS)
         for errand in own:
             errand.given_up = True
 

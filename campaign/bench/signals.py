@@ -42,7 +42,8 @@ class StopRequest:
     signalled_at = -math.inf
 
     def make(self, cause: BaseException | None) -> None:
-        self.cause = self.cause or cause
+        if cause and not self.cause:
+            self.cause = cause
 
     def interrupt(self, by: str) -> None:
         self.signalled_at = time.monotonic()

@@ -47,9 +47,10 @@ class Switchboard:
 
     def positions(self) -> dict[str, str]:
         """Each piece of equipment's position, as far as its contacts show one."""
+        known = self.trusted()
         return {
-            name: next((label for label, p in item.positions.items() if p.contacts.items() <= self.known.items()), None)
-            or ", ".join(f"{contact} {position_word(self.known[contact])}" for contact in item.contacts)
+            name: next((label for label, p in item.positions.items() if p.contacts.items() <= known.items()), None)
+            or ", ".join(f"{contact} {position_word(known[contact])}" for contact in item.contacts)
             for name, item in self.plan.equipment.items()
         }
 

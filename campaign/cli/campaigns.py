@@ -37,8 +37,11 @@ def run_plan(path: Path, out: Path, options: "Options") -> None:
 def safe_bench(path: Path, *, simulate: bool) -> None:
     from campaign.bench.runner import make_safe
 
+    bench = load_bench(path)
+    # A file that names nothing to switch may be the wrong one, and must not pass for a safe bench unchecked.
+    plan = bench if (bench.switches or bench.generator) and not simulate else load_plan(path)
     with LiveTerminal() as terminal:
-        make_safe(load_plan(path) if simulate else load_bench(path), terminal, simulate=simulate)
+        make_safe(plan, terminal, simulate=simulate)
 
 
 def import_plan(path: Path, out: Path) -> None:

@@ -2,14 +2,14 @@
 
 import json
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from campaign.errors import InputError
 from campaign.plan.model import Plan
 from campaign.plan.problems import KeyPath, key_text
-from campaign.store.catalogue import Catalogue
+from campaign.store.catalogue import Attempt, Catalogue
 from campaign.store.folder import plan_hash
 from campaign.store.records import open_record
 
@@ -32,10 +32,10 @@ class Edit:
         return "{} was {} and is now {}".format(*self.cells)
 
 
-def measured_plans(catalogue: Catalogue) -> list[str]:
+def measured_plans(attempts: Iterable[Attempt]) -> list[str]:
     """The texts that the records themselves hold. A resumed campaign may have several."""
     texts = []
-    for attempt in catalogue.attempts:
+    for attempt in attempts:
         with open_record(attempt.captures[0].stretches[0].records[0]) as file:
             texts.append(json.loads(file.attrs["bench_snapshot"])["plan"])
     return list(dict.fromkeys(texts))
@@ -67,7 +67,9 @@ def require_same_recordings(plan: Plan, catalogue: Catalogue) -> None:
 
 def _other_plans(plan: Plan, catalogue: Catalogue) -> list[str]:
     hashes = {entry.get("plan_sha256") for entry in catalogue.history.of("opened")}
-    return [] if catalogue.journal_is_intact and hashes == {plan_hash(plan.text)} else measured_plans(catalogue)
+    if catalogue.journal_is_intact and hashes == {plan_hash(plan.text)}:
+        return []
+    return measured_plans(filter(None, (catalogue.latest(run.name) for run in plan.runs)))
 
 
 def _values(value: Any, path: KeyPath) -> Iterator[tuple[KeyPath, Any]]:

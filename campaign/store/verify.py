@@ -47,7 +47,7 @@ def verify(path: Path) -> Verification:
     if not (path / PLAN).is_file():
         faults.append(f"{PLAN}: missing; each record's bench_snapshot holds a copy")
     elif opened and opened[0].get("plan_sha256") != plan_hash((path / PLAN).read_text("utf-8-sig", errors="replace")):
-        notes.append(f"{PLAN}: edited since the measurement; the report of a replay says so")
+        notes.append(f"{PLAN}: edited since the measurement; the report of a replay lists each changed key")
     return Verification(len(entries), tuple(faults), tuple(notes))
 
 

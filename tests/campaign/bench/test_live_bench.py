@@ -179,3 +179,8 @@ def test_safe_needs_only_the_benchs_part_of_the_plan(campaign, tmp_path, old, ne
         changes |= {"port = 502": f"port = {bench.switch.port}", "within = 2.0": "within = 0.3", old: new}
         assert campaign("safe", edited("lvrt", tmp_path, changes)).status == status
         assert bench.is_safe == (status == 0)
+
+
+def test_safe_does_not_call_a_bench_safe_on_a_file_that_is_no_plan(campaign, tmp_path):
+    outcome = campaign("safe", write_plan({"project": {"name": "other"}}, tmp_path / "other.toml"))
+    assert (outcome.status, "bench is safe" in outcome.output) == (2, False)
