@@ -105,7 +105,8 @@ def run_case(case, cold=False):
             if status == -signal.SIGKILL and set(DEATHS) & set(saboteur.struck):
                 status = 3 if _guard_raised_alarm(command, out) else 1
             damage = verify(out).faults if out.exists() else ()
-            reached, safe = saboteur.struck == case.faults, bench.is_safe
+            reached = saboteur.struck == case.faults and bool(saboteur.alarm or case.fault not in BREACHES)
+            safe = bench.is_safe
             times = _times(bench, SEQUENCES[case.sequence], *saboteur.alarm) if saboteur.alarm else (None, None)
             return Outcome(
                 case, tuple(saboteur.steps), reached, status, safe, *times, bench.violations, damage, command.output
@@ -162,10 +163,16 @@ def cases_of(fault):
         Case(sequence, switch, fault, step, is_crowded=True)
         for sequence in SEQUENCES
         for number, step in enumerate(steps_of(sequence), len(fault))
+        if fault not in SECONDS_ALLOWED or _is_worth_timing(fault, step, SEQUENCES[sequence])
         for switch in (
             SWITCHES if fault in LINK_FAULTS and step.kind not in BLOCKS.values() else [SWITCHES[number % 3]]
         )
     ]
+
+
+def _is_worth_timing(fault, step, element):
+    """The element is in, and for an open prompt, the question about the lamp is yet to come."""
+    return element in step.switched and ("prompt" not in fault or step.switched & {"fan", "lamp"} == {"fan"})
 
 
 def drawn_cases(each, pairs, draw):

@@ -6,7 +6,7 @@ import signal
 import threading
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tests.support.standins.device import Fault
 from tests.support.standins.disk import hang
@@ -32,6 +32,8 @@ class Step:
 
     commands: int
     kind: str
+    switched: frozenset[str] = field(default=frozenset(), compare=False)
+    """The contacts that are away from their safe position then."""
 
     def __str__(self):
         return f"{self.kind} {self.commands}"
@@ -73,7 +75,7 @@ class Saboteur:
                 return None
             self._blocks += request.kind == "samples"
             kind = BLOCKS.get(self._blocks) if request.kind == "samples" else request.kind
-            if kind and (step := Step(self._commands, kind)) not in self.steps:
+            if kind and (step := Step(self._commands, kind, self._switched())) not in self.steps:
                 self.steps.append(step)
                 if step == self._case.step:
                     self._begin(self._case.fault)
@@ -83,6 +85,10 @@ class Saboteur:
         if fault == "link gone for good":
             device.outage = None
         return fault and (Fault.DROPPED_LINK if fault == "link gone for good" else Fault(fault))
+
+    def _switched(self):
+        gear = self._bench.gear
+        return frozenset(name for name, closed in gear.positions.items() if closed != gear.initial[name])
 
     def _begin(self, fault):
         # A run that has just ended can no longer be struck.
