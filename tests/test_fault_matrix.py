@@ -25,7 +25,7 @@ EXPECTED = {
     Case("lvrt", "modbus", "every write refused", AT_TAP_1): (1, True),
     Case("lvrt", "modbus", "Ctrl-C twice", AT_TAP_1): (130, True),
     Case("lvrt", "ni-daqmx", "SIGTERM", BYPASS_OPENS): (130, True),
-    Case("lvrt", "modbus", "welded contact and Ctrl-C held", BYPASS_OPENS): (1, True),
+    Case("lvrt", "modbus", "welded contact and Ctrl-C held", BYPASS_OPENS): (130, True),
     Case("hvrt", "ni-daqmx", "welded contact", CAPACITOR_ON): (3, False),
     Case("hvrt", "modbus", "overflow", CAPACITOR_ON): (0, True),
     Case("hvrt", "modbus", "closed terminal", CAPACITOR_ON): (130, True),

@@ -111,6 +111,7 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
 
 def _hint(line: str) -> str:
     hints = {
+        "^```": "Remove this line, which came with the text when it was copied.",
         r"\\": "Write a path with forward slashes, or in 'single quotes'.",
         "[“”„‘’]": 'Use straight quotes: ".',
         "[\u00a0\u200b\u2212\u2013]": "The line holds a typographic space or dash. Type it again.",

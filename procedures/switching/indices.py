@@ -81,7 +81,10 @@ def solve_system(series: Series, system: System, stated: Stated, grid: complex |
     (utility, customer), of_plant = sides, [estimate for estimate in estimates if estimate.of == "customer"]
     masked = np.any([estimate.masked for estimate in of_plant], axis=0) & utility.known & ~customer.known
     if ports.telling(masked).any():
-        states, telling = [estimate.fit.states for estimate in of_plant], ports.telling(masked | customer.known & utility.known)
+        states, telling = (
+            [estimate.fit.states for estimate in of_plant],
+            ports.telling(masked | customer.known & utility.known),
+        )
         plausible = plausible_impedances(states, utility.draws[0], telling, rng)
         if_changed = np.where(masked, -of_plant[0].fit.slope_if_changed(UNSEEN), customer.if_changed)
         customer = Measured(np.where(masked, plausible, customer.draws), customer.known | masked, if_changed)

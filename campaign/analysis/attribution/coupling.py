@@ -30,7 +30,9 @@ class Coupling:
     telling: BoolArray
 
     @classmethod
-    def of(cls, tried: ComplexArray, errors: RealArray, source: ComplexArray, current: float, telling: BoolArray) -> Self:
+    def of(
+        cls, tried: ComplexArray, errors: RealArray, source: ComplexArray, current: float, telling: BoolArray
+    ) -> Self:
         """`tried` holds Zc in each frame that the plant may follow, and `errors` its relative rms errors."""
         values, orders = tried[:, None, telling], np.nonzero(telling)[1]
         # Each order in turn sets R and L.

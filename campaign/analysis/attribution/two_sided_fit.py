@@ -119,7 +119,9 @@ def _fit(states: Port, source_error: RealArray, telling: BoolArray, rng: np.rand
     # A source that has grown by a factor is undone by dividing the whole state by it.
     states = states.turned(np.exp(complex_normal(rng, 1, count, orders) * source_error[:, None]))
     line = fit_line(states)
-    masked = np.all(abs(np.log(states.current[0, :, 1:] / states.current[0, :, :1])) < MASKED * source_error[1:, None], 1)
+    masked = np.all(
+        abs(np.log(states.current[0, :, 1:] / states.current[0, :, :1])) < MASKED * source_error[1:, None], 1
+    )
     if count == 2 or not telling.any():
         return SideFit(states, line.slope, np.zeros((modes, orders)), masked)
     change = abs(states.voltage[0] - states.voltage[0, :, :1]).max(axis=1)

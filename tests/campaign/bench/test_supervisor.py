@@ -125,18 +125,29 @@ def test_limits_are_watched_while_the_disk_hangs(tmp_path):
     assert journal(rig.out, "safe-state")[-1]["confirmed"]
 
 
-def test_without_samples_the_watchdog_is_not_fed_and_the_run_trips(tmp_path):
-    with Rig(tmp_path, held_at_tap_1(), "ni-daqmx", watchdog=60) as rig:
-        run, server, fed = rig.start_until_reactor_is_in(), rig.bench.switch, []
-        feed, server.chassis.reset_timer = server.chassis.reset_timer, lambda _: fed.append(time.monotonic())
-        wait_for(lambda: fed, PATIENCE)
-        stalled = time.monotonic()
-        server.watcher = lambda request: time.sleep(3.9) if request.kind == "samples" else None
-        commanded = rig.await_bypass(stalled)
-        server.watcher, server.chassis.reset_timer = None, feed
+def stall_samples(request):
+    """For longer than the driver waits, which is 4.1 s."""
+    time.sleep(4.5 if request.kind == "samples" else 0)
+
+
+def test_a_switched_bench_trips_without_fresh_samples(tmp_path):
+    with Rig(tmp_path, held_at_tap_1()) as rig:
+        run = rig.start_until_reactor_is_in()
+        rig.bench.digitizer.watcher = stall_samples
         assert (run.wait(), rig.bench.is_safe) == (1, True)
     assert "no fresh samples" in run.output
-    assert max(moment for moment in fed if moment < commanded) < stalled + 3.9
+
+
+def test_the_watchdog_is_not_fed_without_fresh_samples(tmp_path):
+    table = held_at_tap_1()
+    del table["tests"][0]["set"]
+    with Rig(tmp_path, table, "ni-daqmx", watchdog=2) as rig:
+        rig.start()
+        server = rig.bench.switch
+        wait_for(lambda: any(rig.out.glob("journal.jsonl")) and journal(rig.out, "capture"), PATIENCE)
+        assert not server.chassis.expired
+        server.watcher = stall_samples
+        wait_for(lambda: server.chassis.expired, 15)
 
 
 @pytest.mark.parametrize(("fate", "number", "seconds"), [("died", signal.SIGKILL, 3), ("froze", signal.SIGSTOP, 10)])
