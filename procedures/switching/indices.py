@@ -1,6 +1,5 @@
 """Findings from switchings: voltage indices, critical impedance and critical admittance."""
 
-from campaign.analysis.attribution.masked import plausible_impedances
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
 from campaign.analysis.attribution import switching as maths
 from campaign.analysis.attribution.grid import fundamental_impedance
+from campaign.analysis.attribution.masked import plausible_impedances
 from campaign.analysis.attribution.thevenin import Port, Sides
 from campaign.analysis.attribution.two_sided_fit import SideFit, customer_fit, utility_fit
 from campaign.analysis.uncertainty import DRAWS, spread, uniform

@@ -10,11 +10,10 @@ from typing import Self
 import numpy as np
 
 from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
-from campaign.analysis.uncertainty import spread
 
 MIRRORED = 0.4
 """Over the order: the share of a voltage that a loop of 20 Hz bandwidth returns."""
-LARGEST_TURN = 0.5
+LARGEST_TURN = 0.3
 """Radians. Beyond it, a shift of the zero crossings no longer acts in proportion."""
 PLAIN, CONTROLLED = 0.05, 0.2
 """How far Zc lies from R + jhX: up to the first nothing is induced, and from the second all of it."""
@@ -48,5 +47,5 @@ class Coupling:
         beside = np.pad(voltages, [(0, 0)] * (voltages.ndim - 1) + [(2, 2)])
         mirrored = MIRRORED / orders * np.maximum(beside[..., :-4], beside[..., 4:]) * self.telling
         others = np.sqrt(np.maximum(np.sum(currents**2, axis=-1, keepdims=True) - currents**2, 0))
-        shifted = np.minimum(orders * others / self.current, LARGEST_TURN) * self.source
+        shifted = np.minimum(orders * np.sqrt(2) * others / self.current, LARGEST_TURN) * self.source
         return np.asarray(np.nan_to_num(self.strength * np.hypot(mirrored, shifted)) * (orders > 1))

@@ -5,7 +5,6 @@ turns one against the other by δ turns order h by h·δ. Ports are shaped (draw
 `telling` marks, by mode and order, the lines that are strong and that the states change.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
 from campaign.analysis.attribution.coupling import Coupling
 from campaign.analysis.attribution.lines import fit_line, grid_source, in_frame_of, line_misfit
 from campaign.analysis.attribution.thevenin import Port
-from campaign.analysis.uncertainty import DRAWS, complex_normal, spread, student, uniform
+from campaign.analysis.uncertainty import complex_normal, spread, student, uniform
 
 CHANCE = 1.5
 """In rms errors: a residual up to this size is put down to scatter."""
