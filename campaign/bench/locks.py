@@ -60,10 +60,12 @@ def exclusively(
         yield
 
 
-def end_process(pid: int) -> None:
+def end_process(pid: int) -> bool:
     """At once, so that it can never send another command. On Windows, SIGTERM is that."""
     with suppress(OSError):
         os.kill(pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+        return True
+    return False
 
 
 def _acquire(lock: BaseFileLock, path: Path, resource: str, claim: Claim | None, say: Callable[[str], None]) -> None:
@@ -75,8 +77,9 @@ def _acquire(lock: BaseFileLock, path: Path, resource: str, claim: Claim | None,
             return
         if card and card == _read(path):
             say(f"Taking over from {card.who} (process {card.pid}), which is frozen. It is ended first.")
-            end_process(card.pid)
-            if _comes_free(lock, DYING_SECONDS):
+            ended = end_process(card.pid)
+            # A process that is ended while a disk holds it keeps its locks, but can no longer command.
+            if _comes_free(lock, DYING_SECONDS) or (ended and card == _read(path)):
                 return
         card = _read(path)
     if card and card.by_guard:
