@@ -45,14 +45,13 @@ def inputs_of(plan: Plan) -> list[Input]:
 
 
 class Stream:
-    """Starts afresh, so that no sample from before a switching is still queued."""
-
     def __init__(self, plan: Plan, digitizer: Digitizer, note: Callable[..., None]) -> None:
         self._plan, self._digitizer, self._note = plan, digitizer, note
         self._acquisition = digitizer.start(inputs_of(plan), requested_rate(plan))
         self._gaps = self._since_gap = 0
         self._fresh = True
         self.sample_rate = self._acquisition.sample_rate
+        self.terminal_modes = dict(zip(plan.channels, self._acquisition.terminal_modes, strict=False))
         self.watch = Watch(plan, self._acquisition)
 
     def __enter__(self) -> Self:
