@@ -28,15 +28,19 @@ class Site(Settings):
         """A rough Zu from the short-circuit power, for advice and for sizing a stimulus."""
         if self.short_circuit_power is None:
             return None
-        resistance = self.voltage**2 / self.short_circuit_power / math.hypot(1, self.x_over_r)
+        resistance = self._impedance_at(self.short_circuit_power) / math.hypot(1, self.x_over_r)
         return complex(resistance, resistance * self.x_over_r * order)
 
     def customer_impedance(self, order: float) -> complex | None:
         """A rough Zc from the rated power."""
         if self.rated_power is None:
             return None
-        reactance = self.customer_reactance * self.voltage**2 / self.rated_power
+        reactance = self.customer_reactance * self._impedance_at(self.rated_power)
         return complex(0.1 * reactance, reactance * order)
+
+    def _impedance_at(self, power: float) -> float:
+        """Per phase in star. With split phase, each leg has half the voltage and half the power."""
+        return self.voltage**2 / power / (2 if self.phases == 2 else 1)
 
 
 class Limits(Settings):

@@ -84,6 +84,7 @@ class StatePorts:
     """Shaped (quantity, mode, state, order): whether the voltage, then the current, stands out of the noise."""
     drift: RealArray
     """By mode and order: State I's unexplained change from its first visit to its last, over its size."""
+    are_sequences: bool
 
     @property
     def heard(self) -> BoolArray:
@@ -96,9 +97,10 @@ class StatePorts:
 
     @property
     def without_current(self) -> BoolArray:
-        """A zero sequence that finds no path."""
-        modes = np.arange(self.audible.shape[1])[:, None]
-        return np.asarray((modes == ZERO) & ~self.audible[1].any(axis=1))
+        """A mode that finds no path: the zero sequence, or the one across a load between two lines."""
+        modes, flows = np.arange(self.audible.shape[1])[:, None], self.audible[1].any(axis=1)
+        across = (modes > 0) & ~flows[:, 1:2] & (not self.are_sequences)
+        return np.asarray(((modes == ZERO) | across) & ~flows)
 
     @cached_property
     def main(self) -> IntArray:
@@ -154,7 +156,8 @@ def state_ports(
     drifts = abs(moved[:, :2]).swapaxes(0, 1) / np.where(audible[:, :, 0], sizes[:, :, 0], 1)
     errors = _instrument_errors(system, orders, rng)
     pcc, grid = (errors(Port(draws[..., first, :], draws[..., first + 1, :])) for first in (0, 2))
-    return StatePorts(pcc, grid, audible, np.where(audible[:, :, 0], drifts, np.inf).min(axis=0))
+    least_drift = np.where(audible[:, :, 0], drifts, np.inf).min(axis=0)
+    return StatePorts(pcc, grid, audible, least_drift, system.modes.are_sequences)
 
 
 def _mode_draws(

@@ -6,7 +6,12 @@ from pathlib import Path
 from campaign.store.journal import read_journal
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-QUICK = {"windows = 25": "windows = 6", "settle = 1.0": "settle = 0.3", "sample_rate = 12500": "sample_rate = 6400"}
+QUICK = {
+    "windows = 25": "windows = 6",
+    "settle = 1.0": "settle = 0.3",
+    "sample_rate = 12500": "sample_rate = 6400",
+    "repeats = 3": "",
+}
 
 
 def edited(source, folder, changes=None, append=""):

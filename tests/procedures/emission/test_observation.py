@@ -18,7 +18,7 @@ from procedures.emission.observation import Observation, Tier, observe
 from procedures.emission.power_bins import Bins, tabulate
 from procedures.emission.readings import Rows, levels
 
-ROWS = Rows((0, 1), {"voltage": ("L1",), "current": ("L1",)}, 1)
+ROWS = Rows((0, 1), {"voltage": ("L1",), "current": ("L1",)}, 1, attributed=True)
 NOON = datetime(2025, 6, 1, 12, tzinfo=UTC)
 EN_50160 = standard_tables("en-50160", Connection(400))[0]
 

@@ -31,6 +31,7 @@ def shortened(name):
     table = example(name)
     # Order 2 carries no signal, which spares the report its charts.
     test = table["tests"][0] | {"orders": [2], "windows": 1, "settle": 0.4}
+    test.pop("repeats", None)
     table["tests"] = [test]
     for item in table["equipment"].values():
         if "discharge_time" in item:
