@@ -144,7 +144,9 @@ def _model_warnings(solved: Sequence[SystemFit], orders: Sequence[int]) -> list[
             f"The element turns the PCC voltage by δ = {delta:.1f}°, so h·δ exceeds 5° at {orders_text(turned)}. The "
             "two-sided fit allows for that; the published ratio difference is unreliable there."
         )
-    if drifted := {order for fit, order in heard if fit.ports.drift[fit.ports.main[order], order] > LARGE_DRIFT}:
+    # Also where the drift is so large that it hides the element's effect.
+    drifts = [(order, fit.ports.drift[fit.ports.main[order], order]) for fit in solved for order in orders]
+    if drifted := {order for order, drift in drifts if LARGE_DRIFT < drift < np.inf}:
         warnings.append(
             f"State I drifted by more than 10 % during the test at {orders_text(drifted)}. The intervals include it."
         )

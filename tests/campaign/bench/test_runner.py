@@ -177,7 +177,7 @@ def test_an_input_that_clips_below_its_limit_trips(campaign, tmp_path):
 
 
 def test_an_overvoltage_from_the_start_trips_before_the_first_switching(campaign, tmp_path):
-    changes = {'"series-impedance"': '"passive"\nset = { lvrt = "tap 1" }'}
+    changes = {'"series-impedance"': '"passive"\nset = { lvrt = "tap 1" }', "repeats = 3": ""}
     changes |= {f'[[tests.states]]\nname = "tap {n}"\nset = {{ lvrt = "tap {n}" }}': "" for n in (1, 2)}
     plan = edited("lvrt", tmp_path, changes, event(0, "grid.voltage", 130))
     assert campaign("run", plan, "--simulate", "--out", tmp_path / "out").status == 1

@@ -54,7 +54,7 @@ def test_a_failed_import_leaves_no_folder_in_the_way(campaign, tmp_path):
 def test_check_shows_the_sequence_and_advice(campaign):
     output = campaign("check", EXAMPLES / "lvrt.toml").output
     assert "close bypass, open tap1, close tap2, open bypass" in output
-    assert "Duration: 24 s" in output
+    assert "Duration: 61 s" in output  # ten visits of 6.1 s
     # 18 Ω against 7.2 + 26.7 Ω; and sin 2δ = 2·X·P/U² gives 11.1° with the reactor, less 3.1° without.
     assert re.search(r"5 +0\.53 +1\.1 +lvrt \(tap 2\)", output)
     assert "δ = 7.9°" in output

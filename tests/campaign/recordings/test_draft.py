@@ -25,6 +25,36 @@ def test_three_phases_without_telling_names(tmp_path):
     assert "GUESS: 'towards'" in plan.text
 
 
+U, J = (size * np.exp(-2j * np.pi / 3 * np.arange(3)) for size in (230, 10))
+
+
+@pytest.mark.parametrize(
+    ("phasors", "phases", "voltage"),
+    [
+        ({"U12": U[0] - U[1], "U23": U[1] - U[2], "U31": U[2] - U[0], "I1": J[0]}, "L12 L23 L31 L1", 400),
+        ({"Vab": U[0] - U[1], "Vcb": U[2] - U[1], "Ia": J[0], "Ic": J[2]}, "L12 L32 L1 L3", 400),
+        ({"left": U[0] - U[1], "right": U[2] - U[1], "Ileft": J[0], "Iright": J[2]}, "L12 L32 L1 L3", 400),
+        (
+            {"U1": U[0], "U2": U[1], "U3": U[2], "I1": 2 * J[0], "I2": J[1], "I3": J[2], "IN": J[0]},
+            "L1 L2 L3 L1 L2 L3 N",
+            400,
+        ),
+        ({"red": 120, "black": -120, "Ired": 10, "Iblack": -7}, "L1 L2 L1 L2", 240),
+    ],
+    ids=["line to line", "two wattmeters by name", "two wattmeters by angle", "neutral", "split phase"],
+)
+def test_the_wiring_is_recognised(tmp_path, phasors, phases, voltage):
+    time = np.arange(1280) / 6400
+    waves = np.sqrt(2) * np.real(np.outer(list(phasors.values()), np.exp(100j * np.pi * time)))
+    heading = ",".join(["t", *(f"{name} [{'A' if name[0] == 'I' else 'V'}]" for name in phasors)])
+    lines = [",".join(map(str, row)) for row in np.vstack([time, waves]).T]
+    plan, channels = drafted(save(tmp_path / "a.csv", [heading, *lines]), tmp_path)
+    assert {name.split()[0]: phase for name, (phase, _) in channels.items()} == dict(
+        zip(phasors, phases.split(), strict=True)
+    )
+    assert (plan.site.voltage, plan.phase_count) == (voltage, 2 if voltage == 240 else 3)
+
+
 @pytest.mark.parametrize("heading", ["t,CH1,CH2", "t,Voltage,Current"])
 def test_no_site_voltage_from_values_without_a_unit(heading, tmp_path):
     path = save(tmp_path / "a.csv", [heading, *rows()])

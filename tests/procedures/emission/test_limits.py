@@ -85,13 +85,14 @@ def test_an_unverified_factor_makes_its_limits_unverified():
     assert table("ieee-519-2014", "current", site, "10 min", 99).orders[5] == Limit(6, "U")
 
 
-@pytest.mark.parametrize(("voltage", "mark"), [(400, "2"), (20e3, "1")])
-def test_en_50160(voltage, mark):
+@pytest.mark.parametrize("voltage", [400, 20e3, 36e3])
+def test_en_50160(voltage):
     found = table("en-50160", "voltage", Connection(voltage))
+    assert not found.caveats
     assert list(found.orders) == list(range(2, 26))
     assert values(found, range(3, 26, 2)) == [5, 6, 5, 1.5, 3.5, 3, 0.5, 2, 1.5, 0.5, 1.5, 1.5]
     assert values(found, range(2, 26, 2)) == [2, 1] + [0.5] * 10
-    assert (found.total, found.total_order) == (Limit(8, mark), 40)
+    assert (found.total, found.total_order) == (Limit(8, "2"), 40)
 
 
 def test_iec_planning_levels():

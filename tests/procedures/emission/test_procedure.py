@@ -293,3 +293,10 @@ def test_a_simulated_day_of_wind_tells_the_turbines_excess_from_the_grids(campai
         assert found is None or (centre - 6) / 100 <= found / driven(23, 0.5) <= (centre + 7) / 100
     assert sum(found is not None for found in by_bin) >= 8
     assert "At order 5 it is exceeded only through the grid's background." in result.answer
+
+
+def test_no_limit_is_judged_on_a_wiring_that_contradicts_the_plan(imported, tmp_path):
+    result = imported(write_record(tmp_path, {"u": {1: 400, 5: 8}}), 'standards = ["en-50160"]')
+    assert not result.all("emission-limits")
+    assert "It looks like a voltage between two lines" in result.warnings
+    assert "No limit is judged" in result.answer

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.validation import networks
+from campaign import load
 from tests.support.plans import QUICK, edited, findings, results, warnings
 
 FIT = "two-sided-fit"
@@ -65,6 +66,12 @@ def test_a_live_run_finds_the_simulated_sources(example, simulated):
             assert finding["customer_impedance"]["abs"] == pytest.approx(abs(9 + 23.55j * finding["order"]), rel=0.01)
         else:
             assert (finding["voltage_source"], finding["reason"]) == ("undetermined", "the order is in the noise")
+
+
+def test_the_template_alternates_its_states(simulated):
+    out = simulated("lvrt", {"repeats = 3": "repeats = 3"})
+    assert [capture.state for capture in load(out).captures] == ["normal", "tap 1", "tap 2"] * 3 + ["normal"]
+    assert {"utility", "customer"} <= verdicts(out)
 
 
 def test_equal_sources_are_undetermined(simulated):

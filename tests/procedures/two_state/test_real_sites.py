@@ -205,3 +205,34 @@ def test_windows_of_equal_power_are_compared(tmp_path):
     out = imported(plan_for(tmp_path, 1, 1e-3), tmp_path)
     assert "windows nearest to State I's power are compared" in warnings(out)
     assert findings(out, FIT)[0]["voltage_ratio"]["abs"] == pytest.approx(1.5, rel=0.01)
+
+
+GRID, PLANT, COIL = 0.5j, 2 + 3j, 5j * OMEGA * 1e-3
+
+
+def one_phase(folder, name, utility, customer, coil=0):
+    current = (customer - utility) / (GRID + coil + PLANT)
+    recorded(folder, name, {1: [VOLTAGE - 0.5 * coil / 5, -0.5], 5: [utility + (GRID + coil) * current, current]})
+    return utility + (GRID + coil) * current, current
+
+
+def test_a_verdict_states_the_least_unseen_change_that_overturns_it(tmp_path):
+    (v1, i1), (v2, i2) = one_phase(tmp_path, "normal", 4, 12j), one_phase(tmp_path, "coil", 4, 12j, COIL)
+    (finding,) = findings(imported(plan_for(tmp_path, 1, 1e-3), tmp_path), FIT)
+    assert finding["current_source"] == "utility"
+    # Other networks that give the same two measurements, if a source grew by this factor between them.
+    changes = np.outer(np.arange(1, 990) / 1000, np.exp(1j * np.radians(np.arange(360))))
+    slopes = [(v - (1 + changes) * v1) / (i2 - (1 + changes) * i1) for v in (v2 - COIL * i2, v2)]
+    for side, grid, plant in (("utility", slopes[0], PLANT), ("customer", GRID, -slopes[1])):
+        overturned = abs((v1 - grid * i1) / grid) < abs((v1 + plant * i1) / plant)
+        least = 100 * abs(changes[overturned]).min()
+        assert finding["overturned_by"]["current_source"][side] == pytest.approx(least, rel=0.25)
+
+
+def test_a_second_recording_of_state_i_exposes_a_change(tmp_path):
+    for name, utility, coil in (("normal", 4, 0), ("coil", 6, COIL), ("later", 6, 0)):
+        one_phase(tmp_path, name, utility, 12j, coil)
+    out = imported(plan_for(tmp_path, 1, 1e-3), tmp_path, {'normal.csv"': 'normal.csv"\nagain = "later.csv"'})
+    assert [capture.state for capture in package.load(out).captures] == ["normal", "coil", "normal"]
+    assert "State I drifted" in warnings(out)
+    assert verdicts(out) == {"undetermined"}

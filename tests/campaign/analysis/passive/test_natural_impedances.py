@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from campaign.analysis.attribution.thevenin import Port
 from campaign.analysis.passive.fluctuation import fluctuation_slopes
 from campaign.analysis.passive.natural_impedances import in_source_frame, natural_impedances
 from campaign.analysis.passive.port_series import PortSeries, condensed
 from campaign.analysis.passive.regression import regression_slopes
+from campaign.analysis.passive.separation import separated_slopes
 from campaign.analysis.passive.slopes import Failure
 
 COUNT = 200
@@ -23,15 +25,16 @@ def wander(seed, depth=0.1):
 
 def series(utility=1.0, customer=1.0, zu=ZU, zc=ZC, load=1.0):
     """The sources are scaled by these factors; angles refer to the PCC's fundamental."""
-    drawn = np.ones((COUNT, 1)) * load
+    count = len(customer) if np.ndim(customer) else COUNT
+    drawn = np.ones((count, 1)) * load
     fundamental = 1 - GRID * drawn
     frame = np.exp(-1j * np.angle(fundamental))
     vu, vc = np.array([0.02, 0.015j]) * utility * frame**ORDERS, np.array([0.05j, 0.04 - 0.02j]) * customer
     current = (vc - vu) / (zu + zc)
-    values = np.zeros((2, COUNT, 8), complex)
+    values = np.zeros((2, count, 8), complex)
     values[:, :, 1:2], values[:, :, ORDERS] = (fundamental * frame, -drawn * frame), (vu + zu * current, current)
     values += 1e-6 * np.random.default_rng(9).normal(size=(*values.shape, 2)) @ [1, 1j]
-    return PortSeries.of(0.2 * np.arange(COUNT), Port(*values), *np.full(values.shape, 1.5e-6))
+    return PortSeries.of(0.2 * np.arange(count), Port(*values), *np.full(values.shape, 1.5e-6))
 
 
 @BOTH_METHODS
@@ -89,6 +92,36 @@ def test_the_short_circuit_power_confirms_a_lone_order():
     lone = series(customer=np.hstack([wander(1), np.ones((COUNT, 1))]))
     assert natural_impedances(lone, regression_slopes)[5].failure is Failure.UNCONFIRMED
     assert natural_impedances(lone, regression_slopes, 1.15 * GRID)[5].utility.value == pytest.approx(ZU[0], rel=1e-3)
+
+
+def test_the_short_circuit_power_vetoes_an_impedance_that_all_orders_agree_on():
+    found = natural_impedances(series(customer=wander(1)), regression_slopes, GRID / 2)[5]
+    assert (found.utility, found.failure) == (None, Failure.AGAINST_THE_SITE)
+
+
+def long_wander(seed, memory=0.0, rare=1.0):
+    """Each instant keeps `memory` of the last, and the share `rare` of them brings a change."""
+    rng = np.random.default_rng(seed)
+    changes = rng.normal(size=(1500, 2)) @ [1, 1j] * (rng.uniform(size=1500) < rare)
+    values = lfilter([1], [1, -memory], changes)
+    return 1 + 0.1 * (values / values.std())[:, None]
+
+
+@pytest.mark.parametrize(
+    "customer", [long_wander(2), long_wander(2, 0.95, rare=0.05)], ids=["a quicker source", "rare steps"]
+)
+def test_two_sources_that_fluctuate_at_once_are_separated(customer):
+    found = separated_slopes(series(long_wander(1, 0.95), customer).at(5))
+    assert found
+    for slope in found:
+        true = ZU[0] if slope.value.imag > 0 else -ZC[0]
+        assert abs(slope.value - true) < slope.radius < 0.3 * abs(true)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_sources_of_one_kind_are_not_separated(seed):
+    found = natural_impedances(series(long_wander(seed, 0.9), long_wander(10 + seed, 0.9)), separated_slopes)[5]
+    assert (found.utility, found.customer) == (None, None)
 
 
 def test_a_load_that_turns_the_pcc_voltage_does_not_bias_the_impedance():
