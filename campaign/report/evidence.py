@@ -8,6 +8,7 @@ from campaign.evaluation.capture import Capture
 from campaign.evaluation.evaluate import Results, RunResult
 from campaign.exhibits import Table
 from campaign.plan.channels import Transducer
+from campaign.plan.transformer import Transformer
 from campaign.store.folder import JOURNAL, plan_hash
 from campaign.version import __version__
 from campaign.wording import counted, duration_text, listing, with_prefix
@@ -26,6 +27,7 @@ def cover_facts(results: Results) -> dict[str, str]:
     supply = f"{with_prefix(site.voltage, 'V')}, {site.frequency} Hz, {PHASE_WORDS[plan.phase_count]}-phase"
     facts = {
         "Site": ", ".join(filter(None, [site.name, supply])),
+        "Probes": _behind(plan.transformer) if plan.transformer else "",
         "Unit": plan.cover.unit or "not stated",
         "Operator": ", ".join(filter(None, [plan.cover.operator, plan.cover.organisation])) or "not stated",
         "Reference": plan.cover.reference,
@@ -33,6 +35,11 @@ def cover_facts(results: Results) -> dict[str, str]:
         "Software": f"harmonic-campaign {__version__}",
     }
     return {name: text for name, text in facts.items() if text}
+
+
+def _behind(transformer: Transformer) -> str:
+    plate = f"{transformer.vector_group}, {transformer.short_circuit_voltage:g} %"
+    return f"at {with_prefix(transformer.probe_voltage, 'V')}, behind a transformer ({plate}); results refer to the PCC"
 
 
 def _period(captures: Sequence[Capture]) -> str:

@@ -119,7 +119,7 @@ def model_table(by_order: ByOrder) -> list[Table]:
         "Zc (Ω)": "customer_impedance",
     }
     findings = [f for found in by_order.values() for f in found if f.utility_impedance or f.customer_impedance]
-    caption = "State I. Angles refer to the fundamental of the first voltage channel."
+    caption = "State I. Angles refer to the fundamental of the first phase's voltage to neutral."
     if len(findings) > MOST_MODEL_ROWS:
         findings = [finding for finding in findings if finding.phase == findings[0].phase]
         caption += " results.json has the other phases."
@@ -159,7 +159,7 @@ def margin_table(by_order: ByOrder) -> list[Table]:
             for f in findings
             if question in f.details.get("overturned_by", ())
         ]
-        return "–" if not sizes else f"{min(sizes):g} %" if min(sizes) < 100 else "over 100 %"
+        return "–" if not sizes else f"{min(sizes):g} %" if min(sizes) < 100 else "over 99 %"
 
     columns = [(question, side) for question in QUESTIONS for side in SIDE_COLOURS]
     rows = [

@@ -31,6 +31,7 @@ def test_the_grids_impedance_is_the_pccs(campaign, tmp_path, name, order):
     (tmp_path / "plan.toml").write_text(text.replace("repeats = 3", ""), encoding="utf-8")
     outcome = campaign("run", tmp_path / "plan.toml", "--simulate", "--out", tmp_path / "out")
     assert outcome.status == 0, outcome.output
+    assert "behind a transformer (Dyn5, 4 %)" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     method = "fluctuation" if name == "passive" else results(tmp_path / "out")["tests"][0]["headline"]
     found = [finding for finding in findings(tmp_path / "out", method) if finding["order"] == order]
     assert [finding["phase"] for finding in found] == ["L1", "L2", "L3"]
