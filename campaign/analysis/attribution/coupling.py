@@ -16,6 +16,8 @@ MIRRORED = 0.4
 """Over the order: the share of a voltage that a loop of 20 Hz bandwidth returns."""
 LARGEST_TURN = 0.2
 """Radians. Beyond it, a shift of the zero crossings no longer acts in proportion."""
+NOT_LINEAR = 0.03
+"""The misfit of three states from which a shift is taken to act in full: it can then cancel an order's whole source."""
 DEAD_TIME = 0.05
 """Of the fundamental voltage, over the order: the largest source that dead time makes. The rest has other causes."""
 PLAIN, CONTROLLED = 0.05, 0.2
@@ -24,27 +26,42 @@ PLAIN, CONTROLLED = 0.05, 0.2
 
 @dataclass(frozen=True)
 class Coupling:
-    strength: float
+    strength: RealArray
     """From 0 to 1."""
     current: float
     """At the fundamental."""
     source: RealArray
     """The part of Vc that may be dead time's."""
     telling: BoolArray
+    largest_turn: RealArray
 
     @classmethod
     def of(
-        cls, tried: ComplexArray, errors: RealArray, source: ComplexArray, fundamental: Port, telling: BoolArray
+        cls,
+        tried: ComplexArray,
+        errors: RealArray,
+        source: ComplexArray,
+        residual: RealArray,
+        fundamental: Port,
+        telling: BoolArray,
     ) -> Self:
-        """`tried` holds Zc in each frame that the plant may follow, and `errors` its relative rms errors."""
+        """`tried` holds Zc in each frame that the plant may follow, and `errors` its relative rms errors.
+
+        `residual` is the misfit of three or more states.
+        """
         values, orders = tried[:, None, telling], np.nonzero(telling)[1]
         # Each order in turn sets R and L.
         resistance, reactance = (np.maximum(part, 0).swapaxes(1, 2) for part in (values.real, values.imag / orders))
         misfits = np.maximum(abs(1 - (resistance + 1j * reactance * orders) / values) - errors[telling], 0)
         misfit = np.median(misfits, axis=2).min() if len(orders) > 1 else 0
-        most = DEAD_TIME * abs(fundamental.voltage) / np.maximum(np.arange(source.shape[-1]), 1)
         strength = float(np.interp(misfit, (PLAIN, CONTROLLED), (0, 1)))
-        return cls(strength, float(abs(fundamental.current)), np.minimum(abs(source), most), telling)
+        bent = np.clip(np.nan_to_num(residual) / NOT_LINEAR, 0, 1)
+        harmonics = np.maximum(np.arange(source.shape[-1]), 1)
+        # Dead time's source falls as 1/h, so the other orders tell its size where it has been cancelled.
+        usual = np.median(abs(source[telling]) * orders) / harmonics if len(orders) else 0
+        size = np.minimum(np.maximum(abs(source), bent * usual), DEAD_TIME * abs(fundamental.voltage) / harmonics)
+        largest_turn = LARGEST_TURN + (1 - LARGEST_TURN) * bent
+        return cls(np.maximum(strength, bent), float(abs(fundamental.current)), size, telling, largest_turn)
 
     def induced(self, voltage: ComplexArray, current: ComplexArray) -> RealArray:
         """The rms volts of Vc that this voltage and current at the PCC may bring about."""
@@ -55,5 +72,5 @@ class Coupling:
         mirror = np.choose(orders % 3, [0, beside[..., :-4], beside[..., 4:]])
         mirrored = MIRRORED / orders * mirror * self.telling
         others = np.sqrt(np.maximum(np.sum(currents**2, axis=-1, keepdims=True) - currents**2, 0))
-        shifted = np.minimum(orders * np.sqrt(2) * others / self.current, LARGEST_TURN) * self.source
+        shifted = np.minimum(orders * np.sqrt(2) * others / self.current, self.largest_turn) * self.source
         return np.asarray(np.nan_to_num(self.strength * np.hypot(mirrored, shifted)) * (orders > 1))

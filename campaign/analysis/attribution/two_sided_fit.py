@@ -78,7 +78,10 @@ def customer_fit(pcc: Port, telling: BoolArray, rng: np.random.Generator) -> Sid
     settled = _fit(_turned(states, np.outer(following[:1], turn)), source_error, telling, rng)
     tried = -fit_line(_turned(states[:1], np.outer(FOLLOWING, turn))).slope
     source, errors = fit_line(fit.states[0]).source, spread(settled.slope) / abs(settled.slope[0])
-    coupling = Coupling.of(tried, errors, source, Port(voltage[0], np.maximum(abs(current[0]), idle)), telling)
+    fundamental = Port(voltage[0], np.maximum(abs(current[0]), idle))
+    # After a change of power, a misfit is more likely the source's own change.
+    residual = settled.misfit * (source_error.max() < 2 * NOTICEABLE)
+    coupling = Coupling.of(tried, errors, source, residual, fundamental, telling)
 
     turns = np.arange(telling.shape[1]) * abs(turn).max() * following.std()
     vague = (spread(fit.slope) > VAGUE * abs(fit.slope[0])) & (np.maximum(turns, source_error.max()) > NOTICEABLE)
