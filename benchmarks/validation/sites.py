@@ -60,6 +60,7 @@ ROWS = (
 SHORT_ROWS = (
     Row(STEP, "background-step"),
     Row(DEAD_TIME, "converter-td"),
+    Row(WIND, "wind", taps=2),
     Row("Unstated resonance of the voltage transformer", "vt-resonance"),
 )
 
@@ -122,12 +123,13 @@ It is clear if its true ratio lies outside 0.8 to 1.25. Unless stated, there is 
 
 {table}
 
-A skew is meant to withhold the verdicts, and so is a neighbour that moves in step.
+A skew is meant to withhold the verdicts, and so is a neighbour that moves in step. The few impedances that pass beside
+such a neighbour are false, and so are their intervals.
 
-These fall short, because nothing in their records shows the error:
+These fall short. In all but the wind, nothing in the records shows the error:
 
 {short}
 
-Return to State I to expose a change of the background, use two taps on a converter, and give a voltage transformer its
-calibration table.
+Return to State I to expose a change of the background, use two taps on a converter, alternate the states in gusty wind,
+and give a voltage transformer its calibration table.
 """

@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from benchmarks.validation.sites import ROWS, count, percentages
+from benchmarks.validation.sites import ROWS, Row, count, percentages
 
 LEAST_DECIDED = {"skew": 0, "sister-plant": 0, "linear": 90, "three-wire": 85, "three-wire-converter": 85}
 
@@ -18,3 +18,8 @@ def test_no_verdict_is_wrong(row):
     assert counts["wrong"] == 0
     assert decided >= LEAST_DECIDED.get(row.family, 25 if row.procedure == "switching" else 60)
     assert not covered < 85 or not LEAST_DECIDED.get(row.family, 1)
+
+
+def test_an_order_whose_dead_time_source_the_background_cancels_is_not_blamed_on_the_utility():
+    counts = count(Row("", "converter-td", taps=2), 277)
+    assert (counts["cases"], counts["wrong"]) == (16, 0)
