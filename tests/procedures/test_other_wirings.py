@@ -39,4 +39,5 @@ def test_the_grids_impedance_is_the_pccs(campaign, tmp_path, name, order):
     grid = site["voltage"] ** 2 / site["short_circuit_power"] * np.hypot(np.cos(angle), order * np.sin(angle))
     for finding in found:
         assert not finding.get("withheld")
-        assert np.median(finding["utility_impedance"]["abs"]) == pytest.approx(grid, rel=0.03)
+        # An injection gives a list over time, and its example's grid changes later on.
+        assert np.median(np.atleast_1d(finding["utility_impedance"]["abs"])[:5]) == pytest.approx(grid, rel=0.03)
