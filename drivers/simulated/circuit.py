@@ -98,7 +98,7 @@ class Circuit:
         transformer: Transformer,
     ) -> None:
         """`supply` is the grid's impedance. Without `series`, the path to the PCC is open and all behind it dead."""
-        self._nominal, self._grid, self._supply, self._series = nominal, grid, supply, series
+        self._nominal, self._supply, self._series = nominal, supply, series
         self._shunts, self._transformer = [s for s in shunts if series or s.place == "upstream"], transformer
         grid_lines, self._fundamental, self._background = _grid_source(grid, transformer.at_pcc(nominal))
         emitted = [line for lines in (grid_lines, *(s.load.lines for s in self._shunts)) for line in lines.tolist()]

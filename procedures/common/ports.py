@@ -135,6 +135,9 @@ class StatePorts:
         modes, orders = np.indices(changed.shape)
         return np.asarray(changed & (modes == self.main) & (orders > 1))
 
+    def telling_orders(self, changed: BoolArray) -> IntArray:
+        return np.flatnonzero(self.telling(changed).any(axis=0))
+
 
 def state_ports(
     states: Sequence[Visits], system: System, rng: np.random.Generator, grid_frame: Frame | None = None

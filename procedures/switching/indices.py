@@ -97,7 +97,7 @@ def _estimates(series: Series, ports: StatePorts, stated: complex | None, rng: n
     pairs = [ports.pcc[:, :, [switching.before, switching.after]] for switching in usable]
     changed = [ports.heard_anywhere & ports.differ(switching.before, switching.after) for switching in usable]
     trials = [
-        fundamental_impedance(ports.of_main(pair), np.flatnonzero(ports.telling(differ).any(axis=0)), rng, stated)
+        fundamental_impedance(ports.of_main(pair), ports.telling_orders(differ), rng, stated)
         for switching, pair, differ in zip(usable, pairs, changed, strict=True)
         if switching.side == "customer"
     ]

@@ -95,7 +95,7 @@ def _side_of(pair: list[Windows], wiring: Wiring) -> Side | None:
     found = set()
     for system in systems_of(wiring, pair[0].values.mean(axis=0)):
         ports = state_ports([[windows] for windows in pair], system, random_source())
-        pcc, orders = ports.of_main(ports.pcc), np.flatnonzero(ports.telling(ports.changed).any(axis=0))
+        pcc, orders = ports.of_main(ports.pcc), ports.telling_orders(ports.changed)
         frames = grid_source(pcc, fundamental_impedance(pcc, orders, random_source())), pcc.voltage[..., 1]
         utility, customer = (fit_line(in_frame_of(pcc, frame)).slope[:, orders] for frame in frames)
         found.add(switched_side(utility, -customer))

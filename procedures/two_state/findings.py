@@ -103,17 +103,16 @@ def _element_warnings(solved: Sequence[SystemFit], states: Sequence[State], orde
     amplified: set[int] = set()
     for fit in solved:
         utility, customer = fit.sides.utility_impedance[0], fit.sides.customer_impedance[0]
-        network = fit.insertion.element(utility) + fit.insertion.element(customer)
+        networks = np.add(*map(fit.insertion.element, (fit.sides.utility_impedance, fit.sides.customer_impedance)))
         judged = np.intersect1d(orders, np.flatnonzero(fit.changed))
         known = np.intersect1d(orders, np.flatnonzero(fit.well_known))
         amplified |= set(known[cancels(utility, customer)[known]])
-        networks = sum(map(fit.insertion.element, (fit.sides.utility_impedance, fit.sides.customer_impedance)))
         for state, element in zip(states[1:], fit.elements[0, 1:], strict=True):
             sizes = np.abs(element / networks)[:, judged]
             outside[state.name] |= set(
                 judged[np.mean((sizes < VALID_RANGE[0]) | (sizes > VALID_RANGE[1]), axis=0) > 0.9]
             )
-            resonant[state.name] |= set(known[cancels(element, network)[known]])
+            resonant[state.name] |= set(known[cancels(element, networks[0])[known]])
     x = solved[0].insertion.symbol
     return [
         *(

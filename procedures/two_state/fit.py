@@ -135,7 +135,7 @@ def fit_system(
     inserted = _element_draws(states, elements, insertion, len(ports.main), rng)
 
     def grid_of(ports: StatePorts) -> ComplexArray:
-        orders = np.flatnonzero(ports.telling(ports.changed).any(axis=0))
+        orders = ports.telling_orders(ports.changed)
         return fundamental_impedance(insertion.upstream(ports.of_main(ports.grid), inserted), orders, rng, stated)
 
     grid = grid_of(ports)

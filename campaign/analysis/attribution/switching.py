@@ -32,7 +32,7 @@ def combined(
 
 def critical_impedance(port: Port, sides: Sides) -> tuple[RealArray, RealArray]:
     """CI and |Zu + Zc|. From |Vc|² − |Vu|² = |I|²·|Z|·(|Z| + CI), for any angle of Z."""
-    return _critical(sides.utility_voltage, port.current, sides.utility_impedance + sides.customer_impedance)
+    return _critical(sides.utility_voltage, port.current, sides.loop_impedance)
 
 
 def critical_admittance(port: Port, sides: Sides) -> tuple[RealArray, RealArray]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
 from campaign.analysis.attribution.coupling import Coupling
-from campaign.analysis.attribution.lines import fit_line, grid_source, in_frame_of, line_misfit
+from campaign.analysis.attribution.lines import Line, fit_line, grid_source, in_frame_of, line_misfit
 from campaign.analysis.attribution.thevenin import Port
 from campaign.analysis.uncertainty import complex_normal, spread, student, uniform
 
@@ -71,17 +71,17 @@ def customer_fit(pcc: Port, telling: BoolArray, rng: np.random.Generator) -> Sid
     power = voltage * current.conj()
     power_change = abs(power.real - power[0].real) / np.maximum(np.sqrt(abs(power * power[0])), idle * abs(voltage[0]))
     turn = np.where(np.minimum(abs(current), abs(current[0])) > idle / 5, np.angle(power[0] / power), 0)
-    following, source_error = _following(states, turn, telling, rng), EMISSION_PER_POWER * power_change
+    tried = fit_line(_turned(states[:1], np.outer(FOLLOWING, turn)))
+    following, source_error = _following(states, tried, telling, rng), EMISSION_PER_POWER * power_change
     fit = _fit(_turned(states, np.outer(following, turn)), source_error, telling, rng)
 
     # Whether the plant is an R and an L in any frame, within the errors that remain once the frame is known.
     settled = _fit(_turned(states, np.outer(following[:1], turn)), source_error, telling, rng)
-    tried = -fit_line(_turned(states[:1], np.outer(FOLLOWING, turn))).slope
     source, errors = fit_line(fit.states[0]).source, spread(settled.slope) / abs(settled.slope[0])
     fundamental = Port(voltage[0], np.maximum(abs(current[0]), idle))
     # After a change of power, a misfit is more likely the source's own change.
     residual = settled.misfit * (source_error.max() < 2 * NOTICEABLE)
-    coupling = Coupling.of(tried, errors, source, residual, fundamental, telling)
+    coupling = Coupling.of(-tried.slope, errors, source, residual, fundamental, telling)
 
     turns = np.arange(telling.shape[1]) * abs(turn).max() * following.std()
     vague = (spread(fit.slope) > VAGUE * abs(fit.slope[0])) & (np.maximum(turns, source_error.max()) > NOTICEABLE)
@@ -92,21 +92,24 @@ def _turned(states: Port, angles: RealArray) -> Port:
     return states.turned(np.exp(-1j * angles[:, None, :, None] * np.arange(states.voltage.shape[-1])))
 
 
-def _following(states: Port, turn: RealArray, telling: BoolArray, rng: np.random.Generator) -> RealArray:
+def _largest_change(states: Port) -> RealArray:
+    """Of the voltage against State I's, by mode and order."""
+    return np.asarray(abs(states.voltage[0] - states.voltage[0, :, :1]).max(axis=1))
+
+
+def _following(states: Port, tried: Line, telling: BoolArray, rng: np.random.Generator) -> RealArray:
     """Draws from `FOLLOWING`. Dead time follows the current and a rectifier the voltage, so both ends are likely.
 
-    The data narrow it down if some values put three states on a line, or make Zc an R and an L.
+    The data narrow it down if some values put three states on a line, or make Zc an R and an L. `tried` holds the
+    fit for each value.
     """
     allowed, orders = FOLLOWING, np.nonzero(telling)[1]
     best = 0.5
     if len(orders) >= FEWEST_ORDERS:
-        tried = _turned(states[:1], np.outer(FOLLOWING, turn))
-        line = fit_line(tried)
-        if len(turn) > 2:
-            change = abs(states.voltage[0] - states.voltage[0, :, :1]).max(axis=1)
-            misfit = np.median((np.linalg.norm(line.residual, axis=2) / change)[:, telling], axis=1)
+        if states.voltage.shape[2] > 2:
+            misfit = np.median((np.linalg.norm(tried.residual, axis=2) / _largest_change(states))[:, telling], axis=1)
         else:
-            misfit = line_misfit(-line.slope[:, telling], orders)
+            misfit = line_misfit(-tried.slope[:, telling], orders)
         if misfit.min() < GOOD_FIT:
             allowed, best = FOLLOWING[misfit < 2 * misfit.min() + GOOD_FIT / 4], FOLLOWING[np.argmin(misfit)]
     places = (1 + np.sin(np.pi / 2 * uniform(rng))) / 2
@@ -126,7 +129,7 @@ def _fit(states: Port, source_error: RealArray, telling: BoolArray, rng: np.rand
     )
     if count == 2 or not telling.any():
         return SideFit(states, line.slope, np.zeros((modes, orders)), masked)
-    change = abs(states.voltage[0] - states.voltage[0, :, :1]).max(axis=1)
+    change = _largest_change(states)
     unexplained = np.sum(abs(line.residual[0]) ** 2 - (CHANCE * spread(line.residual)) ** 2, axis=1)
     misfit = np.sqrt(np.maximum(unexplained, 0) / (count - 2)) / change
     # A side that is not linear at most orders fits the others by luck.
