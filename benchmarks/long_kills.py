@@ -14,8 +14,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from campaign.store.verify import verify
-from tests.support.long_runs import FREQUENCY, live_plan
-from tests.support.plans import findings, journal, warnings
+from testbed.long_runs import FREQUENCY, live_plan
+from testbed.plans import findings, journal, warnings
 
 KILLS, SECONDS, RATE = 5, 2400, 6400
 THINNING = "keep_waveforms = 5"

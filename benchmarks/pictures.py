@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse, Rectangle
 from PIL import Image, ImageChops
 
-from campaign.exhibits import CUSTOMER_COLOUR, UTILITY_COLOUR
+from campaign.exhibits.colours import CUSTOMER_COLOUR, UTILITY_COLOUR
 from campaign.report.diagram import PROBE_COLOUR
 from campaign.report.pdf import laid_out
 

@@ -8,12 +8,12 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from campaign.bench.simulation import build_site, probes
-from campaign.evaluation.evaluate import evaluate_campaign
+from campaign.bench.simulation.building import build_site, probes
 from campaign.evaluation.extraction import Extractor
-from campaign.evaluation.results import results_json
 from campaign.plan.loading import load_plan
 from campaign.plan.model import Plan
+from campaign.procedure.evaluating import evaluate_campaign
+from campaign.results.file import results_json
 from campaign.store.capture import Column
 from campaign.store.catalogue import Catalogue
 from campaign.store.folder import Folder

@@ -14,9 +14,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from tests.support.standins.bench import write_plan
-from tests.support.standins.ni_server import NiServer
-from tests.support.standins.process import Command
+from testbed.standins.bench import write_plan
+from testbed.standins.ni_server import NiServer
+from testbed.standins.process import Command
 
 RATE, CHANNELS = 100_000, 16
 COUNTER_PERIOD = 1 << 24

@@ -13,7 +13,7 @@ import psutil
 
 from benchmarks.performance.inputs import CHANNELS, RATE, comtrade_plan
 from benchmarks.performance.measuring import campaign, evict, machine, table
-from tests.support.viewing import address_of, await_drawing, chromium, drawn_series, started, zoom_to
+from testbed.viewing import address_of, await_drawing, chromium, drawn_series, started, zoom_to
 
 SPIKES = 60
 SPIKE_COUNTS = 32_767

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from PIL import Image
 
-from tests.support.plans import edited
-from tests.support.viewing import chromium, printed, served, started
+from testbed.plans import edited
+from testbed.viewing import chromium, printed, served, started
 
 PICTURE = Path(__file__).parents[1] / "docs/pictures/view.png"
 LIMITS = '\n[assessment]\nstandards = ["en-50160", "d-a-ch-cz"]\n'

@@ -8,8 +8,8 @@ import pytest
 if sys.platform != "linux":
     pytest.skip("needs Linux's terminals, signals and limits", allow_module_level=True)
 
-from benchmarks.faults import Case, run_case
-from benchmarks.saboteur import Step
+from testbed.trials.faults import Case, run_case
+from testbed.trials.saboteur import Step
 
 # The LVRT run makes sure of its four contacts, closes tap 1, opens the bypass, records, and closes the bypass.
 BYPASS_OPENS, AT_TAP_1, BYPASS_CLOSES = Step(6, "command"), Step(6, "recording"), Step(7, "command")

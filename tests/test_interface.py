@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.surface import surface
+from testbed.surface import surface
 
 RELEASES = sorted(Path(__file__).parent.glob("fixtures/release-*/interface.txt"))
 

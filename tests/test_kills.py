@@ -7,8 +7,8 @@ import pytest
 if sys.platform == "win32":
     pytest.skip("needs SIGKILL and a pseudo-terminal", allow_module_level=True)
 
-from benchmarks.kills import kill_and_resume
-from tests.support.standins.drivers import wait_for
+from testbed.standins.drivers import wait_for
+from testbed.trials.kills import kill_and_resume
 
 
 def test_a_kill_as_the_folder_appears_resumes():

@@ -6,8 +6,8 @@ from functools import cache
 
 import pytest
 
-from tests.support.standins.bench import EXAMPLES, StandInBench, example
-from tests.support.standins.process import Command
+from testbed.standins.bench import EXAMPLES, StandInBench, example
+from testbed.standins.process import Command
 
 
 def plan_for(name, digitizer):

@@ -11,7 +11,7 @@ import scipy.fft
 
 from benchmarks.performance import inputs
 from benchmarks.performance.measuring import Usage, campaign, cpu_seconds, evict, median, table
-from campaign.wording import duration_text
+from campaign.text.wording import duration_text
 
 ROUNDS = 3
 

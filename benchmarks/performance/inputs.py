@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.support.plans import EXAMPLES
-from tests.support.signals import mains_phase, rich_phasors, waves
+from testbed.plans import EXAMPLES
+from testbed.signals import mains_phase, rich_phasors, waves
 
 RATE = 50_000
 CHANNELS = [f"{kind}L{phase}" for kind in "UI" for phase in (1, 2, 3)]

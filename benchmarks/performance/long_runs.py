@@ -11,14 +11,14 @@ from pathlib import Path
 from benchmarks.performance import inputs
 from benchmarks.performance.measuring import campaign, median, table
 from campaign.analysis.emission.aggregation import WEEK
-from campaign.evaluation.evaluate import evaluate_campaign
 from campaign.evaluation.extraction import Extractor
-from campaign.evaluation.results import results_json
 from campaign.plan.loading import load_plan
+from campaign.procedure.evaluating import evaluate_campaign
+from campaign.results.file import results_json
 from campaign.store.catalogue import Catalogue
 from campaign.store.journal import _chain
-from campaign.wording import duration_text
-from tests.support.plans import journal, results
+from campaign.text.wording import duration_text
+from testbed.plans import journal, results
 
 THINNING = "keep_waveforms = 5"
 

@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.performance.measuring import cpu_seconds, table
 from campaign.analysis import harmonic_phasors
-from tests.support.signals import mains_phase, rich_phasors, vector_error, waves
+from testbed.signals import mains_phase, rich_phasors, vector_error, waves
 
 RATE, SECONDS, ROUNDS = 50_000, 60, 9
 TRUTH = rich_phasors(channels=6)

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from campaign.api.stored import AnyPath, Campaign, load
-from campaign.bench.following import follow
-from campaign.bench.locks import exclusively
-from campaign.bench.thinning import is_thinned
+from campaign.bench.long_runs.live_phasors import compute_phasors
+from campaign.bench.long_runs.thinning import is_thinned
+from campaign.bench.safety.locks import exclusively
 from campaign.evaluation.edits import require_same_recordings
 from campaign.evaluation.extraction import Extractor
 from campaign.plan.loading import load_plan
@@ -17,7 +17,7 @@ from campaign.report.publishing import publish
 from campaign.store.attachments import attach, read_beside
 from campaign.store.catalogue import Catalogue
 from campaign.store.folder import CACHE, PLAN, Folder, removed_on_failure, require_unused
-from campaign.wording import duration_text
+from campaign.text.wording import duration_text
 
 Progress = Callable[[str], None]
 
@@ -46,7 +46,9 @@ def store_import(plan: Plan, out: Path, progress: Progress) -> None:
         folder.journal.add("closed", outcome="done", reason="")
         if is_thinned(plan):
             progress("Storing the windows")
-            follow(plan, out.absolute(), (), lambda news: folder.enter(news) if isinstance(news, dict) else None)
+            compute_phasors(
+                plan, out.absolute(), (), lambda news: folder.enter(news) if isinstance(news, dict) else None
+            )
 
 
 def replay_folder(

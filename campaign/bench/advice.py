@@ -3,13 +3,13 @@
 import math
 from dataclasses import replace
 
-from campaign.bench.stream import inputs_of
-from campaign.bench.thinning import is_thinned
+from campaign.bench.acquisition.stream import inputs_of
+from campaign.bench.long_runs.thinning import is_thinned
 from campaign.plan.instruments import SwitchEntry
 from campaign.plan.model import Plan
 from campaign.plan.tests import MAX_ORDER
-from campaign.procedure import Advice, procedures_advice
-from campaign.wording import figure
+from campaign.procedure.contract import Advice, procedures_advice
+from campaign.text.wording import figure
 
 THINNED_SUMS = (
     "This wiring derives quantities from sums of channels. With 'keep_waveforms', a replay cannot correct one channel "

@@ -19,9 +19,9 @@ from typing import Self
 
 import numpy as np
 
-from campaign.bench.glimpse import Glimpse
+from campaign.bench.recent_samples import RecentSamples
 from campaign.bench.status import Sight, Status
-from campaign.running import Running
+from campaign.exhibits.running import Running
 from campaign.store.capture import Column
 from campaign.store.folder import PLAN
 
@@ -49,22 +49,22 @@ class Frame:
     positions: dict[str, str]
     contacts: dict[str, bool | None]
     running: Running | None
-    glimpse: Glimpse | None
+    recent: RecentSamples | None
 
     def encode(self) -> bytes:
-        glimpse = self.glimpse
-        facts = asdict(replace(self, glimpse=glimpse and replace(glimpse, blocks=())))
-        samples = glimpse.samples.astype(np.float32).tobytes() if glimpse else b""
+        recent = self.recent
+        facts = asdict(replace(self, recent=recent and replace(recent, blocks=())))
+        samples = recent.samples.astype(np.float32).tobytes() if recent else b""
         return json.dumps(facts, default=lambda array: np.asarray(array).tolist()).encode() + b"\n" + samples
 
     @classmethod
     def decode(cls, content: bytes) -> Self:
         line, _, rest = content.partition(b"\n")
         facts = json.loads(line)
-        if glimpse := facts["glimpse"]:
-            columns = tuple(Column(**column) for column in glimpse["columns"])
+        if recent := facts["recent"]:
+            columns = tuple(Column(**column) for column in recent["columns"])
             samples = np.frombuffer(rest, np.float32).reshape(len(columns), -1)
-            facts["glimpse"] = Glimpse(glimpse["sample_rate"], columns, (samples,), glimpse["at"])
+            facts["recent"] = RecentSamples(recent["sample_rate"], columns, (samples,), recent["at"])
         return cls(**facts | {"running": facts["running"] and Running(**facts["running"])})
 
 
@@ -121,7 +121,7 @@ def _serve(folder: Path, status: Status, sight: Sight) -> None:
             positions=status.positions,
             contacts=sight.contacts(),
             running=status.running,
-            glimpse=sight.glimpse(),
+            recent=sight.recent(),
         )
         _publish(folder / FRAME, frame.encode())
         (folder / WANTED).unlink()

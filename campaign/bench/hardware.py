@@ -10,8 +10,8 @@ from typing import Any
 from campaign.bench.instruments import Instruments
 from campaign.plan.instruments import InstrumentEntry
 from campaign.plan.model import BenchPlan, Plan
+from campaign.plan.plugins import Kind, load_plugin
 from campaign.plan.problems import Problems
-from campaign.plugins import Kind, load_plugin
 from drivers.protocols import Operator
 
 ADDRESS_KEYS = ("host", "port", "address", "server")

@@ -4,20 +4,20 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 
-from campaign.bench.follower import Follower
-from campaign.bench.lookout import Lookout, Tap
+from campaign.bench.acquisition.acquirer import Acquirer, Tap
+from campaign.bench.acquisition.stream import WINDOW_SECONDS, capture_seconds
+from campaign.bench.long_runs.phasor_process import PhasorProcess
 from campaign.bench.resuming import Begun
+from campaign.bench.safety.supervisor import Supervisor
+from campaign.bench.safety.supply import SOURCE
 from campaign.bench.status import Terminal
-from campaign.bench.stream import WINDOW_SECONDS, capture_seconds
-from campaign.bench.supervisor import Supervisor
-from campaign.bench.supply import SOURCE
 from campaign.errors import CampaignError
 from campaign.evaluation.waveform import Calibration, Waveform
+from campaign.exhibits.running import Running
 from campaign.plan.equipment import Contacts
 from campaign.plan.model import Plan, Run
 from campaign.plan.tests import State
-from campaign.procedure import Observer
-from campaign.running import Running
+from campaign.procedure.contract import Observer
 from campaign.store.folder import Folder
 from campaign.store.writer import CaptureWriter
 from drivers.protocols import Injection
@@ -33,33 +33,33 @@ class LiveBench:
         self,
         plan: Plan,
         supervisor: Supervisor,
-        lookout: Lookout,
+        acquirer: Acquirer,
         folder: Folder,
         terminal: Terminal,
-        follower: Follower,
+        phasor_process: PhasorProcess,
     ) -> None:
         self.plan = plan
         self.windows_stored = 0
         self.unfinished: CaptureWriter | None = None
         """A capture that an error cut short. The runner stores the rest of it once the bench is safe."""
-        self._supervisor, self._lookout, self._folder, self._terminal = supervisor, lookout, folder, terminal
+        self._supervisor, self._acquirer, self._folder, self._terminal = supervisor, acquirer, folder, terminal
         self._status, self._board, self._clock = terminal.status, supervisor.board, supervisor.board.clock
         self._contacts = dict(self._board.interlocks.safe)
         """As last confirmed. The procedure begins in the safe state."""
         self._state: State | None = None
         self._injection: Injection | None = None
-        self._follower = follower
+        self._phasor_process = phasor_process
         self._heading, self._settle, self._announced = "", 0.0, ""
         self._before_gap: Begun | None = None
 
     def begin(self, run: Run, begun: Begun | None) -> None:
         self._heading, self._settle, self._announced = run.name, run.test.settle, ""
         self._before_gap, self.windows_stored = begun, begun.windows if begun else 0
-        self._follower.showing, self._status.running = run.name, None
+        self._phasor_process.showing, self._status.running = run.name, None
 
     @property
     def has_enough(self) -> bool:
-        return self._follower.has_enough
+        return self._phasor_process.has_enough
 
     @contextmanager
     def switched_to(self, state: State) -> Iterator[None]:
@@ -99,7 +99,7 @@ class LiveBench:
             self._supervisor.put_out(wanted)
             if not was_on:
                 self._wait(control.entry.start_up, "waiting for the device to start")
-                self._lookout.await_all_clear()
+                self._acquirer.await_all_clear()
 
     def _move_to(self, goal: Contacts) -> None:
         for move in self._board.interlocks.route(self._contacts, goal):
@@ -117,13 +117,13 @@ class LiveBench:
             raise CampaignError("The procedure records outside 'with bench.switched_to(state)'.")
         self._show(f"recording {label}".strip())
         self._supervisor.require_unchanged()
-        with self._lookout.tapped() as tap:
+        with self._acquirer.tapped() as tap:
             started = self._clock.utc()
             self.unfinished = writer = self._folder.capture(
                 self._state.name,
                 started,
-                self._lookout.stream.columns,
-                self._lookout.stream.sample_rate,
+                self._acquirer.stream.columns,
+                self._acquirer.stream.sample_rate,
                 label=label,
                 contacts=dict(self._contacts),
                 injection=asdict(self._injection) if self._injection else None,
@@ -134,17 +134,17 @@ class LiveBench:
         self._supervisor.require_unchanged()
         writer.close()
         self.unfinished = None
-        self._follower.end_capture()
+        self._phasor_process.end_capture()
         if observe:
             self._status.running = None
 
     def _record(self, tap: Tap, writer: CaptureWriter, windows: int, observe: Observer | None) -> None:
         """Go on until the stretches between gaps hold enough whole windows."""
-        rate = self._lookout.stream.sample_rate
-        calibration = Calibration(self.plan.wiring, self._lookout.stream.columns)
+        rate = self._acquirer.stream.sample_rate
+        calibration = Calibration(self.plan.wiring, self._acquirer.stream.columns)
         offset, count, stretches = 0.0, 0, 0
         while count < round(capture_seconds(windows) * rate) and not self.has_enough:
-            block, began = self._lookout.next_block(tap)
+            block, began = self._acquirer.next_block(tap)
             if count and not block.continues:
                 whole = int(count / rate / WINDOW_SECONDS / 1.02)
                 windows, stretches = windows - whole, 0 if whole else stretches + 1
@@ -162,7 +162,7 @@ class LiveBench:
                 if found := observe(Waveform(primary, rate, offset + count / rate, count > 0, calibration)):
                     self._status.running = Running(found) if isinstance(found, str) else found
             if (count + samples.shape[1]) // (PACE_SECONDS * rate) > count // (PACE_SECONDS * rate):
-                self._follower.keep_pace()
+                self._phasor_process.keep_pace()
             count += samples.shape[1]
             self._status.seconds_done += samples.shape[1] / rate
 
@@ -171,7 +171,7 @@ class LiveBench:
         end, done = self._clock.now() + seconds, self._status.seconds_done
         while (left := end - self._clock.now()) > 1e-7 and not is_over():
             self._status.seconds_done = done + seconds - left
-            self._lookout.let_pass(left)
+            self._acquirer.let_pass(left)
         self._status.seconds_done = done + seconds
 
     def _show(self, activity: str) -> None:

@@ -109,7 +109,7 @@ def _discard_typed_ahead() -> None:
     if not _at_a_keyboard():
         return
     if sys.platform == "win32":
-        from campaign.bench.windows import discard_keys
+        from campaign.bench.win32 import discard_keys
 
         discard_keys()
     else:

@@ -8,7 +8,7 @@ from contextlib import suppress
 NICENESS = 10
 
 if sys.platform == "win32":
-    from campaign.bench.windows import DETACHED
+    from campaign.bench.win32 import DETACHED
 
     LOW_PRIORITY = subprocess.BELOW_NORMAL_PRIORITY_CLASS
 else:

@@ -6,20 +6,20 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
 
-from campaign.bench.interlocks import Interlocks, NoRouteError
+from campaign.bench.acquisition.stream import WINDOW_SECONDS, capture_seconds, requested_rate
+from campaign.bench.long_runs.thinning import most_kept, seconds_to_keep
 from campaign.bench.resuming import Begun
-from campaign.bench.stream import WINDOW_SECONDS, capture_seconds, requested_rate
-from campaign.bench.thinning import most_kept, seconds_to_keep
+from campaign.bench.safety.interlocks import Interlocks, NoRouteError
 from campaign.errors import InputError
 from campaign.plan.bounds import MOST_STEPS
 from campaign.plan.equipment import Contacts
 from campaign.plan.model import Plan, Run
+from campaign.plan.plugins import load_plugin
 from campaign.plan.source import SourceSetting
 from campaign.plan.tests import LongTest, State, Test
-from campaign.plugins import load_plugin
-from campaign.procedure import Observer
+from campaign.procedure.contract import Observer
 from campaign.store.writer import record_length
-from campaign.wording import counted
+from campaign.text.wording import counted
 from drivers.protocols import Injection, Supply
 
 BYTES_PER_VALUE = 4

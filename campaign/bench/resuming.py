@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from campaign.bench.stream import WINDOW_SECONDS
+from campaign.bench.acquisition.stream import WINDOW_SECONDS
 from campaign.errors import InputError
 from campaign.evaluation.edits import Edit, edits_between, measured_plans
 from campaign.plan.element import Element
@@ -14,7 +14,7 @@ from campaign.plan.tests import LongTest
 from campaign.store.catalogue import Catalogue
 from campaign.store.folder import JOURNAL, PLAN, Origin, is_unstarted, plan_hash
 from campaign.store.verify import unlisted_records
-from campaign.wording import duration_text
+from campaign.text.wording import duration_text
 
 LINK_KEYS = {"host", "port", "address", "server", "timeout", "baud_rate", "flow_control"}
 MENDABLE_IN_A_SWITCH = LINK_KEYS | {"confirm_within", "watchdog", "serial", "calibrated"}

@@ -8,28 +8,31 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from campaign.bench.connection import Connection, bench_held
-from campaign.bench.follower import Follower, is_worth_following
-from campaign.bench.guard import Guard, needs_guard
+from campaign.bench.acquisition.acquirer import Acquirer
+from campaign.bench.acquisition.stream import WINDOW_SECONDS
 from campaign.bench.live import LiveBench
-from campaign.bench.locks import Claim, exclusively
-from campaign.bench.lookout import Lookout
+from campaign.bench.long_runs.phasor_process import PhasorProcess
+from campaign.bench.long_runs.thinning import is_thinned
 from campaign.bench.rehearsal import Rehearsal, operator_instruction, rehearse
 from campaign.bench.resuming import Begun, resumption_notes, unfinished_runs
+from campaign.bench.safety.connection import Connection, bench_held
+from campaign.bench.safety.guard import Guard, needs_guard
+from campaign.bench.safety.locks import Claim, exclusively
 from campaign.bench.status import Terminal
-from campaign.bench.stream import WINDOW_SECONDS
-from campaign.bench.thinning import is_thinned
 from campaign.errors import CampaignError, InputError, InterruptedRunError, NotSafeError
 from campaign.plan.model import BenchPlan, Plan, Run
-from campaign.plugins import load_plugin
+from campaign.plan.plugins import load_plugin
+from campaign.plan.tests import LongTest
 from campaign.store.attachments import attach, read_beside
 from campaign.store.files import nearest_folder
 from campaign.store.folder import Folder, Origin, is_unstarted, require_unused
-from campaign.wording import counted, duration_text, with_prefix
+from campaign.text.wording import counted, duration_text, with_prefix
 from drivers.protocols import DriverError
 
 DISK_SECONDS = 20.0
 """A disk that takes longer counts as hanging."""
+SHORT_SECONDS = 120
+"""Shorter tests are over before their first piece is complete, so no phasors are computed beside them."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class _Session:
     connection: Connection
     terminal: Terminal
     guard: Guard | None
-    follower: Follower
+    phasor_process: PhasorProcess
     armed: bool
 
 
@@ -80,7 +83,7 @@ def measure_campaign(plan: Plan, out: Path, options: Options, terminal: Terminal
         if options.simulate:
             _require_simulated_sweeps(plan, runs)
         claim = Claim(f"the run into {out.absolute()}")
-        follower = stack.enter_context(Follower(plan, terminal))
+        phasor_process = stack.enter_context(PhasorProcess(plan, terminal))
         connection = stack.enter_context(
             bench_held(plan, terminal, claim, simulate=options.simulate, realtime=options.realtime)
         )
@@ -88,7 +91,7 @@ def measure_campaign(plan: Plan, out: Path, options: Options, terminal: Terminal
         if guard:
             stack.callback(guard.let_go)
         session = _Session(
-            plan, out, options, runs, begun, rehearsal, connection, terminal, guard, follower, options.yes
+            plan, out, options, runs, begun, rehearsal, connection, terminal, guard, phasor_process, options.yes
         )
         with _nothing_switched_yet(session):
             connection.connect_switching()
@@ -173,7 +176,7 @@ def _protection_notes(session: _Session) -> Iterator[str]:
     if session.guard:
         yield "If this program dies or freezes, a guard process ends it and SWITCHES the bench to its safe state."
     if sys.platform == "win32":
-        from campaign.bench.windows import on_battery
+        from campaign.bench.win32 import on_battery
 
         if on_battery():
             yield "WARNING: on battery, Windows may pause this program with the bench switched. Plug the laptop in."
@@ -209,16 +212,16 @@ def _measure(session: _Session, folder: Folder) -> None:
         # Such a simulation had run ahead of the computer's clock.
         clock = connection.instruments.clock
         clock.sleep(max((begun.end - min(begun.start, clock.utc())).total_seconds(), 0))
-    lookout = Lookout(plan, connection.instruments, connection.stop, folder.journal.post, flat_out)
-    bench = LiveBench(plan, supervisor, lookout, folder, terminal, session.follower)
+    acquirer = Acquirer(plan, connection.instruments, connection.stop, folder.journal.post, flat_out)
+    bench = LiveBench(plan, supervisor, acquirer, folder, terminal, session.phasor_process)
 
     def measure_all() -> None:
         if options.resume:
             _get_ready(session)
         # An NI watchdog cannot start beside a running acquisition.
         _take_stock(connection, folder, terminal)
-        supervisor.start_watching(lookout)
-        folder.snapshot["terminals"] = lookout.stream.terminal_modes
+        supervisor.start_watching(acquirer)
+        folder.snapshot["terminals"] = acquirer.stream.terminal_modes
         for number, run in enumerate(session.runs, 1):
             terminal.say(f"Test {number} of {len(session.runs)}: {run.name}")
             _measure_run(run, session.begun.get(run.name), bench, folder, connection)
@@ -228,8 +231,10 @@ def _measure(session: _Session, folder: Folder) -> None:
 
     with _ending_safe(session, bench, folder):
         connection.require_safe()
-        if is_worth_following(plan, session.runs, session.rehearsal):
-            session.follower.start(folder, [run.name for run in session.runs], connection.stop if flat_out else None)
+        long_runs = (run for run in session.runs if isinstance(run.test, LongTest))
+        if is_thinned(plan) or session.rehearsal.seconds_of(long_runs) > SHORT_SECONDS:
+            pacing = connection.stop if flat_out else None
+            session.phasor_process.start(folder, [run.name for run in session.runs], pacing)
         if session.runs:
             supervisor.supervise(measure_all)
 

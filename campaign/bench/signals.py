@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 from campaign.errors import CampaignError, InterruptedRunError
 
 if sys.platform == "win32":
-    from campaign.bench.windows import session_events
+    from campaign.bench.win32 import session_events
 else:
     from contextlib import nullcontext as session_events
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from campaign.bench.glimpse import Glimpse
-from campaign.running import Running
-from campaign.wording import power_texts, with_prefix
+from campaign.bench.recent_samples import RecentSamples
+from campaign.exhibits.running import Running
+from campaign.text.wording import power_texts, with_prefix
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Sight:
 
     simulated: bool
     contacts: Callable[[], dict[str, bool | None]]
-    glimpse: Callable[[], Glimpse | None]
+    recent: Callable[[], RecentSamples | None]
     ask_to_stop: Callable[[str], None]
 
 

@@ -8,15 +8,15 @@ from functools import partial
 import numpy as np
 
 from campaign.analysis.arrays import RealArray
-from campaign.bench.connection import DISCONNECT_SECONDS, Connection, bench_held
-from campaign.bench.glimpse import SECONDS, Glimpse
-from campaign.bench.locks import Claim
+from campaign.bench.acquisition.limit_monitor import TripError
+from campaign.bench.acquisition.stream import Stream
+from campaign.bench.recent_samples import SECONDS, RecentSamples
+from campaign.bench.safety.connection import DISCONNECT_SECONDS, Connection, bench_held
+from campaign.bench.safety.locks import Claim
 from campaign.bench.status import Status, Terminal
-from campaign.bench.stream import Stream
-from campaign.bench.watch import TripError
 from campaign.bench.wiring_reading import read_wiring
 from campaign.errors import CampaignError
-from campaign.exhibits import Table
+from campaign.exhibits.kinds import Table
 from campaign.plan.model import Plan
 
 CONTACT_SECONDS = 0.5
@@ -60,11 +60,11 @@ def check_wiring(
 def _examine(plan: Plan, stream: Stream, samples: RealArray, terminal: Terminal) -> tuple[Table, list[str]]:
     faults = []
     try:
-        stream.watch.see(samples, continues=False)
+        stream.monitor.see(samples, continues=False)
     except TripError as error:
         faults.append(str(error))
     reading = read_wiring(plan, samples, stream.sample_rate, stream.columns)
-    terminal.say(f"{stream.sample_rate:g} S/s, mains at {reading.frequency:.2f} Hz. {stream.watch.meter or ''}")
+    terminal.say(f"{stream.sample_rate:g} S/s, mains at {reading.frequency:.2f} Hz. {stream.monitor.meter or ''}")
     return reading.table, faults + reading.faults
 
 
@@ -97,12 +97,12 @@ def _read_until_stopped(plan: Plan, connection: Connection, status: Status) -> t
 def _keep_listening(plan: Plan, connection: Connection, status: Status) -> tuple[Stream, RealArray]:
     assert connection.instruments.digitizer is not None
     with Stream(plan, connection.instruments.digitizer, lambda *_, **__: None) as stream:
-        glimpse = Glimpse(stream.sample_rate, stream.columns)
-        while not (connection.stop.cause and glimpse.blocks):
+        recent = RecentSamples(stream.sample_rate, stream.columns)
+        while not (connection.stop.cause and recent.blocks):
             if block := stream.read():
-                connection.glimpse = glimpse = glimpse.followed_by(block)
+                connection.recent = recent = recent.followed_by(block)
                 # Whoever moves a probe passes a limit. Only the last reading is held against them.
                 with suppress(TripError):
-                    stream.watch.see(block.samples, block.continues)
-                status.meter = stream.watch.meter
-    return stream, glimpse.samples
+                    stream.monitor.see(block.samples, block.continues)
+                status.meter = stream.monitor.meter
+    return stream, recent.samples

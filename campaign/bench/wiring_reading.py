@@ -8,10 +8,10 @@ from campaign.analysis import harmonic_phasors
 from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
 from campaign.evaluation.waveform import Calibration
 from campaign.evaluation.wiring_faults import clamp_fault, wiring_warnings
-from campaign.exhibits import Table
+from campaign.exhibits.kinds import Table
 from campaign.plan.model import Plan
 from campaign.store.capture import Column
-from campaign.wording import with_prefix
+from campaign.text.wording import with_prefix
 
 CLIPS = 0.98
 IDLE = 0.002

@@ -7,14 +7,14 @@ from campaign.api import calls
 from campaign.cli.plans import open_plan
 from campaign.cli.terminal import LiveTerminal, console, rich_table
 from campaign.errors import CampaignError
+from campaign.harmonics.verdict_tables import summary_tables
 from campaign.plan.loading import load_bench, load_plan
 from campaign.plan.model import Plan
 from campaign.report.contents import Contents
-from campaign.report.summary import summary_tables
 from campaign.store.catalogue import Catalogue
 from campaign.store.folder import PLAN, REPORT, RESULTS
 from campaign.store.verify import verify
-from campaign.wording import counted
+from campaign.text.wording import counted
 
 if TYPE_CHECKING:
     from campaign.bench.runner import Options

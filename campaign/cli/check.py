@@ -10,9 +10,9 @@ from campaign.bench.rehearsal import Rehearsal, rehearse
 from campaign.cli.plans import open_plan
 from campaign.cli.terminal import LiveTerminal, console, rich_table
 from campaign.errors import InputError
-from campaign.exhibits import Table
+from campaign.exhibits.kinds import Table
 from campaign.plan.model import Plan
-from campaign.wording import counted, duration_text, with_prefix
+from campaign.text.wording import counted, duration_text, with_prefix
 
 MOST_STEPS = 14
 
@@ -36,7 +36,7 @@ def check_plan(path: Path, *, wiring: bool, simulate: bool, view: bool = False) 
         if plan.digitizer:
             Hardware(plan)
         if plan.simulation:
-            from campaign.bench.simulation import build_site
+            from campaign.bench.simulation.building import build_site
 
             build_site(plan)
         _show_sequence(rehearse(plan, plan.runs))

@@ -14,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from campaign.plan.file_options import ReadOptions
-from campaign.recordings.formats import open_recording
+from campaign.recordings.formats.readers import open_recording
 from campaign.recordings.survey import Survey, survey
 from campaign.recordings.units import is_scope_input
 

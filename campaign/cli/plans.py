@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from campaign.cli.terminal import console
-from campaign.encodings import detect_encoding
 from campaign.plan.loading import load_plan
 from campaign.plan.model import Plan
+from campaign.text.encodings import detect_encoding
 
 
 def open_plan(path: Path) -> Plan:

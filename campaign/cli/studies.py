@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 from campaign.errors import InputError
-from campaign.exhibits import Table
+from campaign.exhibits.kinds import Table
 
 Folder = Annotated[Path, Argument(metavar="DIR", help="A campaign folder.")]
 OUT_HELP = "A new .html, .pdf or .json file."

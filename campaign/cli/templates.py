@@ -7,7 +7,7 @@ import campaign
 from campaign.cli.terminal import console
 from campaign.errors import InputError
 from campaign.plan.file_options import ReadOptions
-from campaign.plugins import installed, load_plugin
+from campaign.plan.plugins import installed, load_plugin
 from drivers.settings import choices
 
 DEMO = "lvrt"
@@ -44,7 +44,7 @@ def write_plan(names: list[str], out: Path, sample_rate: float | None, read: Rea
     out = out / "plan.toml" if out.is_dir() else out
     recordings: list[Path] = []
     if len(names) > 1 or Path(names[0]).is_file():
-        from campaign.recordings.draft import draft_plan
+        from campaign.recordings.drafting.draft import draft_plan
 
         text = draft_plan([Path(name) for name in names], out.parent, sample_rate, read)
     else:

@@ -18,8 +18,8 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from campaign.bench.status import Status
-from campaign.exhibits import Table
-from campaign.wording import duration_text, printable
+from campaign.exhibits.kinds import Table
+from campaign.text.wording import duration_text, printable
 
 REFRESH_SECONDS = 0.2
 LOG_SECONDS = 2.0

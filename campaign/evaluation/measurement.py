@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from campaign.evaluation.capture import Capture
-from campaign.findings import Evaluation
 from campaign.plan.model import Plan
 from campaign.plan.tests import MAX_ORDER, State, Test
+from campaign.results.findings import Evaluation
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from campaign.analysis.arrays import ComplexArray
 from campaign.plan.channels import PCC, Wiring
 from campaign.plan.model import Plan
-from campaign.wording import listing, with_prefix
+from campaign.text.wording import listing, with_prefix
 
 VOLTAGE_TOLERANCE = 0.2
 SAME_ANGLE = math.radians(20)

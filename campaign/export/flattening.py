@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from campaign.procedure import Cell
+from campaign.procedure.contract import Cell
 
 Entry = Mapping[str, Any]
 PLACE = ("method", "order", "phase", "feeder")

@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from campaign.equivalents import Equivalent, Model, known, preferred
 from campaign.export.stored import StoredTest
 from campaign.plan.tests import MAX_ORDER
 from campaign.recordings.recording import SIMULATED_MARK
-from campaign.wording import clipped
+from campaign.results.equivalents import Equivalent, Model, known, preferred
+from campaign.text.wording import clipped
 
 OPEN = 1e9
 """Ohms. They keep the model out of the load flow, and out of every order that it does not hold."""

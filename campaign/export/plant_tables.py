@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from campaign.export.flattening import Entry, flat
-from campaign.procedure import Cell, Row
+from campaign.procedure.contract import Cell, Row
 
 _MODEL_KEYS = ("bin", "active_power", "reactive_power")
 

@@ -8,9 +8,9 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from campaign.analysis.uncertainty import Estimate
-from campaign.equivalents import Model
 from campaign.export.flattening import Entry
-from campaign.levels import Levels
+from campaign.results.equivalents import Model
+from campaign.results.levels import Levels
 
 
 @dataclass(frozen=True)

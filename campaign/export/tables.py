@@ -10,8 +10,8 @@ from typing import Any
 from campaign.export.flattening import PLACE, Entry, at_index, flat
 from campaign.export.plant_tables import plant_rows
 from campaign.export.sheets import Sheet
-from campaign.plugins import installed, load_plugin
-from campaign.procedure import Cell, Row
+from campaign.plan.plugins import installed, load_plugin
+from campaign.procedure.contract import Cell, Row
 from campaign.recordings.recording import SIMULATED_MARK
 
 _CONVENTIONS = (

@@ -6,7 +6,6 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from campaign.encodings import decode_text
 from campaign.errors import InputError
 from campaign.plan.bounds import MOST_BYTES, MOST_CONTACTS, MOST_DEPTH, beyond_bounds, has_endless_key
 from campaign.plan.channels import PCC
@@ -16,7 +15,8 @@ from campaign.plan.problems import M, Problems
 from campaign.plan.referral import NEUTRAL
 from campaign.plan.runs import expand_tests
 from campaign.plan.source import SourceSetting
-from campaign.wording import counted
+from campaign.text.encodings import decode_text
+from campaign.text.wording import counted
 
 MOST_OFF_NOMINAL = 0.2
 

@@ -7,9 +7,9 @@ from campaign.plan.bounds import MOST_VISITS
 from campaign.plan.element import Element
 from campaign.plan.equipment import Equipment
 from campaign.plan.model import PlanFile, Run
+from campaign.plan.plugins import installed, load_plugin
 from campaign.plan.problems import Problems
 from campaign.plan.tests import State, SweepPoint, Test
-from campaign.plugins import installed, load_plugin
 from drivers.settings import choices
 
 

@@ -12,13 +12,13 @@ from campaign.plan.file_options import ReadOptions, TableLayout
 from campaign.plan.model import Plan, Run
 from campaign.plan.tests import State
 from campaign.recordings.access import reading
-from campaign.recordings.formats import open_recording
+from campaign.recordings.formats.pqdif.records import SIGNATURE
+from campaign.recordings.formats.pqdif.trends import TRENDS, read_trends
+from campaign.recordings.formats.readers import open_recording
 from campaign.recordings.mains import require_mains
-from campaign.recordings.pqdif.records import SIGNATURE
-from campaign.recordings.pqdif.trends import TRENDS, read_trends
 from campaign.recordings.recording import Recording, Segment
-from campaign.recordings.table import Table, read_table
-from campaign.recordings.table_phasors import table_phasors
+from campaign.recordings.tables.phasors import table_phasors
+from campaign.recordings.tables.reading import Table, read_table
 from campaign.recordings.visits import find_visits
 from campaign.store.capture import Column, PhasorTable
 from campaign.store.folder import Folder

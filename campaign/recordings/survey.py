@@ -19,7 +19,7 @@ from campaign.recordings.mains import (
     units_of,
 )
 from campaign.recordings.recording import Recording, Segment
-from campaign.wording import sentence
+from campaign.text.wording import sentence
 
 _BATCH_VALUES = 1 << 22
 _LOWEST_MAINS_VOLTAGE = 50.0

@@ -12,7 +12,7 @@ from campaign.analysis.arrays import RealArray
 from campaign.errors import InputError
 from campaign.recordings.recording import Recording, Segment
 from campaign.recordings.timeline import Times, find_segments, resolution
-from campaign.wording import figure
+from campaign.text.wording import figure
 
 STEPS_PER_PERIOD = 16
 """With as many of the longest step in its period, a sinusoid is resampled to within 0.1 %."""

@@ -10,7 +10,7 @@ from campaign.analysis.arrays import BoolArray, ComplexArray, IntArray, RealArra
 from campaign.analysis.attribution.switching_events import settings_after, steady_spans
 from campaign.errors import InputError
 from campaign.recordings.recording import Recording, Segment
-from campaign.wording import counted, listing
+from campaign.text.wording import counted, listing
 
 BLOCK_SECONDS = 20.0
 HIGHEST_ORDER = 25

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from campaign.evaluation.answer import answer_of
-from campaign.evaluation.evaluate import Results, RunResult
-from campaign.exhibits import Exhibit, Method
-from campaign.report.plant import emission_level_table
-from campaign.report.summary import by_test, disagreements, summary_tables
-from campaign.report.sweep import sweep_exhibits
-from campaign.wording import listing
+from campaign.exhibits.kinds import Exhibit, Method
+from campaign.harmonics.answer import answer_of
+from campaign.harmonics.plant_exhibits import emission_level_table
+from campaign.harmonics.sweep import sweep_exhibits
+from campaign.harmonics.verdict_tables import by_test, disagreements, summary_tables
+from campaign.procedure.evaluating import Results, RunResult
+from campaign.text.wording import listing
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from html import escape
 
-from campaign.exhibits import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR
+from campaign.exhibits.colours import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR
 from campaign.plan import equipment
 from campaign.plan.channels import INJECTOR, PCC, Side
 from campaign.plan.element import Element
 from campaign.plan.model import Plan
-from campaign.wording import clipped, printable, with_prefix
+from campaign.text.wording import clipped, printable, with_prefix
 
 WIDTH, LINE, TEXT = 700, 70, 270
 """The drawing's width, and where its main line and its text stand."""

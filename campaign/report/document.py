@@ -7,9 +7,9 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from campaign.exhibits import Exhibit
-from campaign.report.charts import chart_svg
-from campaign.wording import clipped, printable
+from campaign.exhibits.drawing import chart_svg
+from campaign.exhibits.kinds import Exhibit
+from campaign.text.wording import clipped, printable
 
 CELL_STYLES = {
     "utility": "utility",

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 
 from campaign.evaluation.capture import Capture
-from campaign.evaluation.evaluate import Results, RunResult
-from campaign.exhibits import Table
+from campaign.exhibits.kinds import Table
 from campaign.plan.channels import Transducer
 from campaign.plan.transformer import Transformer
+from campaign.procedure.evaluating import Results, RunResult
 from campaign.store.folder import JOURNAL, plan_hash
+from campaign.text.wording import clipped, counted, duration_text, listing, with_prefix
 from campaign.version import __version__
-from campaign.wording import clipped, counted, duration_text, listing, with_prefix
 
 MOST_CAPTURES = 16
 MOST_HASHES = 60

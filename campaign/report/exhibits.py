@@ -1,5 +1,6 @@
-"""The public name of `campaign.exhibits`."""
+"""A released path. `campaign.sdk` has these names too."""
 
-from campaign.exhibits import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR, Chart, Exhibit, Method, Paragraph, Table
+from campaign.exhibits.colours import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR
+from campaign.exhibits.kinds import Chart, Exhibit, Method, Paragraph, Table
 
 __all__ = ["CUSTOMER_COLOUR", "NEUTRAL_COLOUR", "UTILITY_COLOUR", "Chart", "Exhibit", "Method", "Paragraph", "Table"]

@@ -3,17 +3,17 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from campaign.equivalents import known, preferred
-from campaign.evaluation.answer import SIDES, answer_of, headline_by_order, sides_named, verdict_sentences
-from campaign.evaluation.evaluate import RunResult
-from campaign.exhibits import Table
-from campaign.levels import Size
-from campaign.limits.tables import Bound
-from campaign.report.concerns import LEAST_VOLTAGE, MOST_ROWS, Concern, Concerns, concerns_of
+from campaign.exhibits.kinds import Table
+from campaign.harmonics.answer import SIDES, answer_of, headline_by_order, sides_named, verdict_sentences
+from campaign.harmonics.concerns import LEAST_VOLTAGE, MOST_ROWS, Concern, Concerns, concerns_of
+from campaign.harmonics.limits.tables import Bound
+from campaign.harmonics.verdict_tables import by_test, largest_share, verdict_text
+from campaign.procedure.evaluating import RunResult
 from campaign.report.contents import Contents, Section
 from campaign.report.evidence import cover_facts
-from campaign.report.summary import by_test, largest_share, verdict_text
-from campaign.wording import SHARES_EXPLAINED, clipped, figure, listing, orders_text
+from campaign.results.equivalents import known, preferred
+from campaign.results.levels import Size
+from campaign.text.wording import SHARES_EXPLAINED, clipped, figure, listing, orders_text
 
 LIMITED = {"voltage": "That", "current": "Its current", "customer_contribution": "The customer's contribution"}
 FEW_TESTS = 4

@@ -4,16 +4,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from string import ascii_uppercase
 
-from campaign.evaluation.evaluate import Results, RunResult
-from campaign.exhibits import Chart, Exhibit, Method, Paragraph, Table
+from campaign.exhibits.kinds import Chart, Exhibit, Method, Paragraph, Table
+from campaign.harmonics.plant_exhibits import model_exhibits, models_by_power
+from campaign.harmonics.states_chart import states_chart
+from campaign.harmonics.verdict_tables import by_test, summary_tables
+from campaign.procedure.evaluating import Results, RunResult
 from campaign.report.contents import Contents, Section
 from campaign.report.diagram import single_line_svg
 from campaign.report.document import Chapter, Drawing, Listing, render
 from campaign.report.evidence import captures_table, cover_facts, edits_table, hashes_table, instruments_table
 from campaign.report.first_page import first_page
-from campaign.report.plant import model_exhibits, models_by_power
-from campaign.report.states import states_chart
-from campaign.report.summary import by_test, summary_tables
 from campaign.report.timeline import timeline_svg
 
 

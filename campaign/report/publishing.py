@@ -9,16 +9,16 @@ from itertools import count
 from pathlib import Path
 
 from campaign.errors import CampaignError
-from campaign.evaluation.evaluate import RunResult, evaluate_campaign
 from campaign.evaluation.extraction import Extractor
-from campaign.evaluation.results import results_json
-from campaign.exhibits import Chart
+from campaign.exhibits.drawing import drawn
+from campaign.exhibits.kinds import Chart
+from campaign.harmonics.sweep import sweep_exhibits
 from campaign.plan.model import Plan
-from campaign.procedure import procedures_advice
-from campaign.report.charts import drawn
+from campaign.procedure.contract import procedures_advice
+from campaign.procedure.evaluating import RunResult, evaluate_campaign
 from campaign.report.contents import Contents, contents_of
 from campaign.report.page import report_html
-from campaign.report.sweep import sweep_exhibits
+from campaign.results.file import results_json
 from campaign.store.catalogue import Catalogue
 from campaign.store.files import make_folder, write_durably
 from campaign.store.folder import CHECKSUMS, PDF, REPORT, RESULTS

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from html import escape
 
-from campaign.evaluation.evaluate import RunResult
-from campaign.report.colours import state_colour
-from campaign.report.states import captures_by_state
-from campaign.wording import clipped, duration_text, printable
+from campaign.exhibits.colours import state_colour
+from campaign.harmonics.states_chart import captures_by_state
+from campaign.procedure.evaluating import RunResult
+from campaign.text.wording import clipped, duration_text, printable
 
 WIDTH, HEIGHT = 700, 58
 MOST_NAMED = 6

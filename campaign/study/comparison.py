@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Literal
 
 from campaign.analysis.uncertainty import Estimate
-from campaign.equivalents import known, preferred
 from campaign.errors import InputError
 from campaign.export.folder import read_results, read_tests
 from campaign.export.stored import StoredTest
-from campaign.levels import Level, Size
-from campaign.wording import listing, orders_text, with_prefix
+from campaign.results.equivalents import known, preferred
+from campaign.results.levels import Level, Size
+from campaign.text.wording import listing, orders_text, with_prefix
 
 Shift = Literal["higher", "lower", "within the intervals", "undetermined"]
 QUANTITIES = {

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from campaign.errors import InputError
-from campaign.evaluation.results import strict_json
-from campaign.exhibits import NEUTRAL_COLOUR, Chart, Exhibit, Paragraph, Table
-from campaign.levels import Size
-from campaign.report.colours import state_colour
+from campaign.exhibits.colours import NEUTRAL_COLOUR, state_colour
+from campaign.exhibits.kinds import Chart, Exhibit, Paragraph, Table
 from campaign.report.document import Chapter, render
 from campaign.report.first_page import limit_text
+from campaign.results.file import strict_json
+from campaign.results.levels import Size
 from campaign.store.files import make_folder, write_durably
 from campaign.study.comparison import QUANTITIES, Comparison, Difference, Pair
 from campaign.study.prediction import Prediction
+from campaign.text.wording import clipped, figure, sentence
 from campaign.version import __version__
-from campaign.wording import clipped, figure, sentence
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

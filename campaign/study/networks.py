@@ -9,9 +9,9 @@ import numpy as np
 from campaign.analysis.arrays import ComplexArray
 from campaign.analysis.prediction.network import Network
 from campaign.analysis.uncertainty import DRAWS, Estimate, complex_normal, uniform
-from campaign.equivalents import Equivalent, Model, known
-from campaign.evaluation.modelling import natural_sequence
+from campaign.harmonics.modelling import natural_sequence
 from campaign.plan.model import Plan
+from campaign.results.equivalents import Equivalent, Model, known
 
 Background = Mapping[int, tuple[float, float | None]]
 """By order: percent of the fundamental, and degrees if they are known."""

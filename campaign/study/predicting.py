@@ -11,11 +11,11 @@ from campaign.analysis.arrays import ComplexArray, RealArray
 from campaign.analysis.attribution.modes import SEQUENCES
 from campaign.analysis.prediction.network import Change, Network
 from campaign.analysis.uncertainty import magnitude_interval, uniform
-from campaign.equivalents import Equivalent, Model
 from campaign.errors import InputError
-from campaign.levels import Level, Levels, Size, against
-from campaign.limits.tables import Bound, Outcome, worst
+from campaign.harmonics.limits.tables import Bound, Outcome, worst
 from campaign.plan.model import Plan
+from campaign.results.equivalents import Equivalent, Model
+from campaign.results.levels import Level, Levels, Size, against
 from campaign.study.networks import StatedGrid, network_of
 
 LEAST_MODELLED = 0.7

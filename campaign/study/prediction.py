@@ -9,23 +9,23 @@ import numpy as np
 
 from campaign.analysis.prediction.network import Branch, Change
 from campaign.analysis.prediction.resonances import LEAST_RISE, Resonance, amplification, new_resonances
-from campaign.equivalents import Model, preferred
 from campaign.errors import InputError
-from campaign.evaluation.normal_operation import LEAST_GENERATION, with_limits
 from campaign.export.folder import read_results, read_tests
 from campaign.export.stored import StoredTest
-from campaign.levels import Level
-from campaign.limits.applicable import Observed, limit_tables
+from campaign.harmonics.limits.applicable import Observed, limit_tables
+from campaign.harmonics.normal_operation import LEAST_GENERATION, with_limits
+from campaign.harmonics.plant_exhibits import missing_orders
 from campaign.plan.loading import load_plan
 from campaign.plan.model import Plan
 from campaign.plan.order_ranges import by_order
 from campaign.plan.tests import MAX_ORDER
-from campaign.report.plant import missing_orders
+from campaign.results.equivalents import Model, preferred
+from campaign.results.levels import Level
 from campaign.store.folder import PLAN
 from campaign.study.networks import Background, StatedGrid
 from campaign.study.predicting import Outlook, Predictor
 from campaign.study.proposing import LARGEST_RISE, smallest_filter
-from campaign.wording import counted, figure, listing, orders_text, with_prefix
+from campaign.text.wording import counted, figure, listing, orders_text, with_prefix
 from drivers.settings import choices
 
 LARGE_VOLTAGE_CHANGE = 5.0

@@ -9,7 +9,7 @@ import numpy as np
 from campaign.analysis.prediction.network import Branch, Change
 from campaign.analysis.prediction.resonances import LEAST_RISE, amplification
 from campaign.errors import InputError
-from campaign.levels import Level
+from campaign.results.levels import Level
 from campaign.study.predicting import Predictor
 
 TUNINGS = (0.97, 0.94, 0.9)

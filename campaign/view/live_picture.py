@@ -10,15 +10,15 @@ from campaign.analysis.arrays import RealArray
 from campaign.analysis.emission.quantities import quotient
 from campaign.analysis.spectrum.levels import first_rise
 from campaign.bench.feed import Frame
-from campaign.bench.glimpse import Glimpse
+from campaign.bench.recent_samples import RecentSamples
 from campaign.bench.wiring_reading import WiringReading, read_wiring
-from campaign.limits.applicable import planned_limits
+from campaign.harmonics.limits.applicable import planned_limits
 from campaign.plan.model import Plan
 from campaign.plan.named_limits import Measurand
 from campaign.report.diagram import single_line_svg
+from campaign.text.wording import duration_text, listing
 from campaign.view.bands import Zoom, drawn, read_bands
 from campaign.view.source import Part, rows_of
-from campaign.wording import duration_text, listing
 
 CYCLES = 2
 PIXELS = 600
@@ -39,17 +39,17 @@ def picture_of(frame: Frame, plan: Plan) -> dict[str, Any]:
         "positions": frame.positions,
         "diagram": single_line_svg(plan, frame.contacts),
         "running": running and asdict(running) | {"series": series},
-        "reading": frame.glimpse and _reading(frame.glimpse, plan),
+        "reading": frame.recent and _reading(frame.recent, plan),
     }
 
 
-def _reading(glimpse: Glimpse, plan: Plan) -> dict[str, Any] | None:
+def _reading(recent: RecentSamples, plan: Plan) -> dict[str, Any] | None:
     """None while there are too few samples after a gap."""
-    samples, rate = glimpse.samples, glimpse.sample_rate
+    samples, rate = recent.samples, recent.sample_rate
     period = rate / plan.site.frequency
     if samples.shape[1] < (CYCLES + 2) * period:
         return None
-    reading = read_wiring(plan, samples, rate, glimpse.columns)
+    reading = read_wiring(plan, samples, rate, recent.columns)
     wiring, count = plan.wiring, len(plan.channels)
     rows, sizes = [asdict(row) for row in rows_of(wiring)], np.abs(reading.harmonics)
     voltages = [wiring.voltage(phase) for phase in wiring.phases]
@@ -57,7 +57,7 @@ def _reading(glimpse: Glimpse, plan: Plan) -> dict[str, Any] | None:
     percent = 100 * quotient(sizes, sizes[:, 1:2])
     named = [[row["name"], *cells[1:]] for row, cells in zip(rows, reading.table.rows, strict=True)]
     return {
-        "age": time.time() - glimpse.at,
+        "age": time.time() - recent.at,
         "frequency": reading.frequency if np.isfinite(reading.frequency) else None,
         "channels": rows[:count],
         "waveforms": _waveforms(reading, count, wiring.reference, rate, period),

@@ -14,12 +14,12 @@ from campaign.analysis.spectrum.mains import nominal_of
 from campaign.analysis.spectrum.spectra import MIN_SAMPLES_PER_CYCLE
 from campaign.evaluation.windows import Windows
 from campaign.plan.referral import PHASES, phase_weights
-from campaign.recordings.draft_wiring import Guess, guess_wiring, live_channels
+from campaign.recordings.drafting.wiring import Guess, guess_wiring, live_channels
 from campaign.recordings.mains import opening_length, units_of
 from campaign.recordings.recording import LARGEST_VALUE, Recording, Segment
 from campaign.recordings.survey import Survey, survey
+from campaign.text.wording import sentence
 from campaign.view.source import GROUPS, Part, Row, Source, Track
-from campaign.wording import sentence
 
 MOST_CHANNELS = 32
 BLOCK_VALUES = 4_000_000

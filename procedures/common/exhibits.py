@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from campaign.analysis.arrays import RealArray
-from campaign.evaluation.answer import QUESTIONS
-from campaign.exhibits import CUSTOMER_COLOUR, UTILITY_COLOUR, Chart, Table
-from campaign.findings import IN_THE_NOISE, Finding, Quantity
-from campaign.report.summary import ratio_text, verdict_text
-from campaign.wording import CAUSES_VOLTAGE, DRIVES_CURRENT, figure, power_texts, with_prefix
+from campaign.exhibits.colours import CUSTOMER_COLOUR, UTILITY_COLOUR
+from campaign.exhibits.kinds import Chart, Table
+from campaign.harmonics.answer import QUESTIONS
+from campaign.harmonics.verdict_tables import ratio_text, verdict_text
+from campaign.results.findings import IN_THE_NOISE, Finding, Quantity
+from campaign.text.wording import CAUSES_VOLTAGE, DRIVES_CURRENT, figure, power_texts, with_prefix
 from procedures.common.operating_point import OperatingPoint
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from campaign.evaluation.windows import Windows
 from campaign.evaluation.wiring_faults import MISWIRED, clamp_fault, contradictions, wiring_warnings
 from campaign.plan.channels import Wiring
 from campaign.plan.model import Plan
-from campaign.wording import with_prefix
+from campaign.text.wording import with_prefix
 from procedures.common.ports import Visits, accuracy_warnings
 
 MOST_POWER_CHANGE = 0.1

@@ -18,7 +18,7 @@ from campaign.evaluation.windows import Windows
 from campaign.plan.channels import Wiring
 from campaign.plan.model import Plan
 from campaign.plan.tests import State
-from campaign.wording import listing
+from campaign.text.wording import listing
 from drivers.settings import Count
 from procedures.common.systems import System
 

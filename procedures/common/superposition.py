@@ -12,8 +12,8 @@ from campaign.analysis.attribution.coupling import Coupling
 from campaign.analysis.attribution.modes import SEQUENCES, ZERO, mixed, sequences
 from campaign.analysis.attribution.thevenin import Port, Shares, Sides
 from campaign.analysis.uncertainty import complex_normal, spread
-from campaign.evaluation.answer import QUESTIONS
-from campaign.findings import Finding
+from campaign.harmonics.answer import QUESTIONS
+from campaign.results.findings import Finding
 from procedures.common.ports import MISMATCH, StatePorts
 from procedures.common.systems import System
 from procedures.common.verdicts import BARELY_DIFFER, attribution, no_attribution, without_current

@@ -14,10 +14,10 @@ from campaign.evaluation.capture import Capture
 from campaign.evaluation.measurement import Measurement
 from campaign.evaluation.windows import Windows
 from campaign.evaluation.wiring_faults import MISWIRED, contradictions
-from campaign.findings import Evaluation, Finding, Quantity, Verdict
 from campaign.plan.model import Plan
 from campaign.plan.tests import MAX_ORDER
-from campaign.wording import listing
+from campaign.results.findings import Evaluation, Finding, Quantity, Verdict
+from campaign.text.wording import listing
 
 UNKNOWN = Quantity(complex(math.nan, math.nan))
 BARELY_DIFFER = "the states barely differ"

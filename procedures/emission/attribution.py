@@ -6,9 +6,9 @@ import numpy as np
 
 from campaign.analysis.emission.quantities import Impedances
 from campaign.evaluation.measurement import Measurement
-from campaign.evaluation.modelling import are_sound
-from campaign.findings import Evaluation, estimate_of
+from campaign.harmonics.modelling import are_sound
 from campaign.plan.tests import MAX_ORDER
+from campaign.results.findings import Evaluation, estimate_of
 
 
 @dataclass(frozen=True)

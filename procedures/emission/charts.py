@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from campaign.exhibits import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR, Chart
+from campaign.exhibits.colours import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR
+from campaign.exhibits.drawing import bars
+from campaign.exhibits.kinds import Chart
 from campaign.plan.named_limits import Measurand
-from campaign.report.charts import bars
 from procedures.emission.findings import Assessment
 from procedures.emission.power_bins import totals
 from procedures.emission.readings import MEASURED, OWN

@@ -9,7 +9,7 @@ from campaign.analysis.arrays import RealArray
 from campaign.analysis.emission.quantities import SEQUENCES
 from campaign.analysis.spectrum.grouping import BAND_CENTRES
 from campaign.analysis.spectrum.quality import Flag
-from campaign.findings import Finding
+from campaign.results.findings import Finding
 from procedures.emission.findings import Assessment
 from procedures.emission.judging import Check, Judgement
 from procedures.emission.observation import Tier

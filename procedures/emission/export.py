@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from campaign.export.flattening import PLACE, Entry, at_index, flat
-from campaign.procedure import Row
+from campaign.procedure.contract import Row
 
 _STATISTICS = ("p95", "max", "angle", "angle_ratio")
 

@@ -7,9 +7,9 @@ import numpy as np
 from campaign.analysis.arrays import RealArray
 from campaign.analysis.emission.aggregation import Intervals, weekly_percentile
 from campaign.evaluation.measurement import Measurement
-from campaign.evaluation.normal_operation import LEAST_GENERATION, background_of
 from campaign.evaluation.wiring_faults import contradictions
-from campaign.limits.applicable import Observed, limit_tables
+from campaign.harmonics.limits.applicable import Observed, limit_tables
+from campaign.harmonics.normal_operation import LEAST_GENERATION, background_of
 from campaign.plan.model import Plan
 from campaign.plan.named_limits import NamedLimits
 from procedures.emission.attribution import Attribution, find_attribution

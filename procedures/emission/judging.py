@@ -8,7 +8,7 @@ import numpy as np
 
 from campaign.analysis.arrays import RealArray
 from campaign.analysis.emission.aggregation import DAY, TEN_MINUTES, WEEK, weekly_percentile
-from campaign.limits.tables import Limit, LimitTable, Outcome, worst
+from campaign.harmonics.limits.tables import Limit, LimitTable, Outcome, worst
 from procedures.emission.observation import WINDOW, Observation, Tier
 from procedures.emission.readings import MEASURED, OWN, OWN_LEAST, OWN_MOST, TOTALS, Rows
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import isnan
 
-from campaign.exhibits import Exhibit, Paragraph, Table
-from campaign.limits.tables import MARKS, weakest
-from campaign.wording import figure, listing, orders_text
+from campaign.exhibits.kinds import Exhibit, Paragraph, Table
+from campaign.harmonics.limits.tables import MARKS, weakest
+from campaign.text.wording import figure, listing, orders_text
 from procedures.emission.findings import Assessment
 from procedures.emission.judging import Check, Judgement
 from procedures.emission.wording import by_standard

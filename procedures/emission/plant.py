@@ -11,12 +11,12 @@ from campaign.analysis.emission.aggregation import Intervals, weekly_percentile
 from campaign.analysis.emission.level import amplification, emission_level
 from campaign.analysis.emission.quantities import Impedances, customer_contributions, referred_to
 from campaign.analysis.passive.port_series import PortSeries
-from campaign.equivalents import Equivalent, Model
-from campaign.evaluation.modelling import model_of
-from campaign.evaluation.normal_operation import with_limits
-from campaign.levels import Level, Levels, Size
-from campaign.limits.tables import worst
+from campaign.harmonics.limits.tables import worst
+from campaign.harmonics.modelling import model_of
+from campaign.harmonics.normal_operation import with_limits
 from campaign.plan.model import Plan
+from campaign.results.equivalents import Equivalent, Model
+from campaign.results.levels import Level, Levels, Size
 from procedures.emission.findings import Assessment
 from procedures.emission.readings import MEASURED, OWN, OWN_LEAST, OWN_MOST, Rows
 

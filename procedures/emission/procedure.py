@@ -6,11 +6,11 @@ from typing import Annotated, Self
 from pydantic import Field, StrictBool, model_validator
 
 from campaign.evaluation.measurement import Measurement
-from campaign.findings import Evaluation
 from campaign.plan.model import Plan
 from campaign.plan.named_limits import NamedLimits
 from campaign.plan.tests import LongTest
-from campaign.procedure import Bench, Procedure
+from campaign.procedure.contract import Bench, Procedure
+from campaign.results.findings import Evaluation
 from drivers.settings import Count, Positive
 from procedures.emission.entries import findings
 from procedures.emission.exhibits import exhibits

@@ -6,9 +6,9 @@ import numpy as np
 
 from campaign.analysis.emission.aggregation import Intervals
 from campaign.evaluation.windows import Windows
+from campaign.exhibits.running import Running
 from campaign.plan.model import Plan
-from campaign.running import Running
-from campaign.wording import counted
+from campaign.text.wording import counted
 from procedures.emission.findings import reference_of
 from procedures.emission.observation import WINDOW, long_tier, ticks_of
 from procedures.emission.power_bins import Bins

@@ -8,10 +8,10 @@ import numpy as np
 from campaign.analysis.emission.aggregation import Intervals
 from campaign.analysis.spectrum.grouping import BAND_CENTRES
 from campaign.evaluation.wiring_faults import MISWIRED, clamp_fault, wiring_warnings
-from campaign.limits.tables import LimitTable
+from campaign.harmonics.limits.tables import LimitTable
 from campaign.plan.model import Plan
 from campaign.plan.tests import MAX_ORDER
-from campaign.wording import counted, duration_text, figure, listing, orders_text, with_prefix
+from campaign.text.wording import counted, duration_text, figure, listing, orders_text, with_prefix
 from procedures.emission.findings import Assessment
 from procedures.emission.judging import NO_IMPEDANCES, UNRESOLVED, Check, Judgement
 from procedures.emission.observation import LOGGED

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from campaign.exhibits import NEUTRAL_COLOUR, Chart, Exhibit, Method, Paragraph, Table
-from campaign.findings import IN_THE_NOISE, Finding
-from campaign.report.colours import feeder_colour
-from campaign.wording import SHARES_EXPLAINED, figure, listing, orders_text
+from campaign.exhibits.colours import NEUTRAL_COLOUR, series_colour
+from campaign.exhibits.kinds import Chart, Exhibit, Method, Paragraph, Table
+from campaign.results.findings import IN_THE_NOISE, Finding
+from campaign.text.wording import SHARES_EXPLAINED, figure, listing, orders_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -117,7 +117,7 @@ def _share_chart(by_order: Mapping[int, Sequence[Finding]], feeders: Sequence[st
         for number, feeder in enumerate(feeders):
             share, low, high = np.array([_over_phases(by_order[order], feeder) or (np.nan,) * 3 for order in orders]).T
             centres = np.arange(len(orders)) - 0.4 + (number + 0.5) * width
-            bars = axes.bar(centres, share, width, color=feeder_colour(number), edgecolor="white", linewidth=0)
+            bars = axes.bar(centres, share, width, color=series_colour(number), edgecolor="white", linewidth=0)
             axes.vlines(centres, low, high, color="black", linewidth=0.8)
             for bar, hatched in zip(bars, doubtful, strict=True):
                 bar.set_hatch("////" if hatched else "")
@@ -127,7 +127,7 @@ def _share_chart(by_order: Mapping[int, Sequence[Finding]], feeders: Sequence[st
         axes.set_xticks(range(len(orders)), labels)
         axes.set(xlabel="Harmonic order, and its current in the supply", ylabel="Share (%)")
         axes.grid(axis="y")
-        handles = [Patch(color=feeder_colour(number), label=feeder) for number, feeder in enumerate(feeders)]
+        handles = [Patch(color=series_colour(number), label=feeder) for number, feeder in enumerate(feeders)]
         if any(doubtful):
             handles.append(Patch(facecolor=NEUTRAL_COLOUR, edgecolor="white", hatch="////", label="not attributable"))
         canvas.legend(handles=handles, loc="outside upper center", ncols=min(len(handles), 5))

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from campaign.analysis.attribution.projection import Shares, project
-from campaign.findings import IN_THE_NOISE, Finding, Verdict
 from campaign.plan.tests import Order
+from campaign.results.findings import IN_THE_NOISE, Finding, Verdict
 from drivers.settings import Name, Settings
 from procedures.feeder_shares.bus import Bus
 

@@ -1,11 +1,11 @@
 """Which feeder of a bus emits each harmonic current, and whether the utility dominates at the filter's order."""
 
 from campaign.evaluation.measurement import Measurement
-from campaign.evaluation.normal_operation import sampled, with_normal_operation
-from campaign.findings import Evaluation
+from campaign.harmonics.normal_operation import sampled, with_normal_operation
 from campaign.plan.model import Plan
 from campaign.plan.tests import Test
-from campaign.procedure import Bench, Procedure
+from campaign.procedure.contract import Bench, Procedure
+from campaign.results.findings import Evaluation
 from drivers.settings import choices
 from procedures.common.advice import element_advice
 from procedures.common.ports import accuracy_warnings

@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
-from campaign.findings import Finding
 from campaign.plan.channels import PCC
-from campaign.wording import listing, orders_text
+from campaign.results.findings import Finding
+from campaign.text.wording import listing, orders_text
 from procedures.feeder_shares.bus import BALANCED, Bus
 from procedures.feeder_shares.findings import DIVERGING, Filter
 

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from campaign.equivalents import Model, known
-from campaign.exhibits import CUSTOMER_COLOUR, NEUTRAL_COLOUR, Chart, Exhibit, Method, Table
-from campaign.findings import Quantity
-from campaign.wording import figure
+from campaign.exhibits.colours import CUSTOMER_COLOUR, NEUTRAL_COLOUR
+from campaign.exhibits.kinds import Chart, Exhibit, Method, Table
+from campaign.results.equivalents import Model, known
+from campaign.results.findings import Quantity
+from campaign.text.wording import figure
 from procedures.common.exhibits import polar_text
 from procedures.fingerprint.solving import Solved
 from procedures.fingerprint.wording import active_orders

@@ -8,13 +8,13 @@ import numpy as np
 
 from campaign.analysis.emission.quantities import power_bins
 from campaign.analysis.uncertainty import Estimate
-from campaign.equivalents import Equivalent, Model
 from campaign.evaluation.measurement import Measurement
-from campaign.evaluation.modelling import LARGEST_ERROR, UNCERTAIN, natural_sequence
-from campaign.evaluation.normal_operation import with_normal_operation
 from campaign.evaluation.windows import Windows
-from campaign.findings import IN_THE_NOISE, Evaluation, Finding, Quantity
+from campaign.harmonics.modelling import LARGEST_ERROR, UNCERTAIN, natural_sequence
+from campaign.harmonics.normal_operation import with_normal_operation
 from campaign.plan.model import Plan
+from campaign.results.equivalents import Equivalent, Model
+from campaign.results.findings import IN_THE_NOISE, Evaluation, Finding, Quantity
 from procedures.common.operating_point import operating_point
 from procedures.common.verdicts import unless_miswired
 from procedures.fingerprint.exhibits import METHOD_TEXT, exhibits

@@ -12,10 +12,10 @@ from campaign.analysis.fingerprint.linearity import Linearity, linear_fit
 from campaign.analysis.fingerprint.steps import Steps, means, steady_spans
 from campaign.analysis.spectrum.quality import STEP_HARMONIC
 from campaign.analysis.uncertainty import Estimate
-from campaign.equivalents import Coupling
 from campaign.evaluation.capture import Capture
 from campaign.evaluation.windows import Windows
 from campaign.plan.channels import Wiring
+from campaign.results.equivalents import Coupling
 from procedures.common.ports import SPURIOUS
 
 LEAST_STEP = 1e-4

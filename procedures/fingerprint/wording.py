@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from campaign.equivalents import Model, known
 from campaign.evaluation.measurement import Measurement
 from campaign.evaluation.windows import Windows
 from campaign.evaluation.wiring_faults import wiring_warnings
-from campaign.wording import counted, figure, orders_text
+from campaign.results.equivalents import Model, known
+from campaign.text.wording import counted, figure, orders_text
 from procedures.common.operating_point import operating_point
 from procedures.common.ports import accuracy_warnings
 from procedures.fingerprint.solving import Solved, clean_sines

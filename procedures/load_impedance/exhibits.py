@@ -10,8 +10,9 @@ from campaign.analysis.arrays import RealArray
 from campaign.analysis.loads.assessment import ADJACENT_SAMPLES, SPACE_VECTOR, SPACE_VECTOR_REGRESSION, Excerpt
 from campaign.analysis.loads.impedance import LoadParameters
 from campaign.analysis.loads.linearity import INDEX_THRESHOLD
-from campaign.exhibits import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR, Chart, Exhibit, Method, Table
-from campaign.wording import figure
+from campaign.exhibits.colours import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR
+from campaign.exhibits.kinds import Chart, Exhibit, Method, Table
+from campaign.text.wording import figure
 from procedures.load_impedance.findings import Load
 
 if TYPE_CHECKING:

@@ -19,8 +19,8 @@ from campaign.analysis.loads.assessment import (
     assess,
 )
 from campaign.analysis.loads.linearity import Judgement, Linearity
-from campaign.findings import Finding
 from campaign.plan.channels import PCC, Wiring
+from campaign.results.findings import Finding
 
 LoadVerdict = Literal["linear", "nonlinear", "undetermined"]
 

@@ -1,11 +1,11 @@
 """Record normal operation, and tell from the waveforms which loads are harmonic sources."""
 
 from campaign.evaluation.measurement import Measurement
-from campaign.findings import Evaluation
 from campaign.plan.channels import PCC
 from campaign.plan.model import Plan
 from campaign.plan.tests import Test
-from campaign.procedure import Bench, Procedure
+from campaign.procedure.contract import Bench, Procedure
+from campaign.results.findings import Evaluation
 from drivers.settings import Count
 from procedures.common.verdicts import unless_miswired
 from procedures.load_impedance.excerpts import load_excerpts

@@ -10,7 +10,7 @@ from campaign.evaluation.capture import Capture
 from campaign.evaluation.wiring_faults import clamp_fault, wiring_warnings
 from campaign.plan.channels import PCC
 from campaign.plan.model import Plan
-from campaign.wording import counted, listing, sentence
+from campaign.text.wording import counted, listing, sentence
 from procedures.load_impedance.excerpts import Pick
 from procedures.load_impedance.findings import Load
 

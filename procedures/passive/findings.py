@@ -15,10 +15,10 @@ from campaign.analysis.spectrum.quality import STEP_HARMONIC
 from campaign.analysis.uncertainty import complex_normal
 from campaign.evaluation.measurement import Measurement
 from campaign.evaluation.wiring_faults import MISWIRED, clamp_fault, contradictions, wiring_warnings
-from campaign.findings import IN_THE_NOISE, Finding, Trace
 from campaign.plan.model import Plan
 from campaign.plan.tests import MAX_ORDER
-from campaign.wording import counted, orders_text
+from campaign.results.findings import IN_THE_NOISE, Finding, Trace
+from campaign.text.wording import counted, orders_text
 from procedures.common.ports import (
     MISMATCH,
     accuracy_warnings,

@@ -7,14 +7,14 @@ from typing import Annotated
 from pydantic import Field
 
 from campaign.analysis.uncertainty import Estimate
-from campaign.equivalents import Model, known, preferred
 from campaign.errors import InputError
-from campaign.evaluation.modelling import natural_sequence
 from campaign.export.stored import StoredTest, stored_tests
+from campaign.harmonics.modelling import natural_sequence
 from campaign.plan.element import Element
 from campaign.plan.model import Plan
+from campaign.results.equivalents import Model, known, preferred
 from campaign.store.folder import RESULTS
-from campaign.wording import counted, with_prefix
+from campaign.text.wording import counted, with_prefix
 from drivers.settings import Count, Name, NonNegative, Settings, choices
 
 SAME_VOLTAGE = 0.2

@@ -2,8 +2,8 @@
 
 from campaign.analysis.passive.slopes import MAX_RADIUS
 from campaign.analysis.uncertainty import Estimate
-from campaign.findings import IN_THE_NOISE, Evaluation, estimate_of
 from campaign.plan.stated_impedance import StatedImpedance
+from campaign.results.findings import IN_THE_NOISE, Evaluation, estimate_of
 
 
 def stated_impedance(stated: StatedImpedance | None, order: int, frequency: float) -> Estimate | None:

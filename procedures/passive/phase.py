@@ -23,7 +23,7 @@ from campaign.analysis.passive.rms_sources import (
 from campaign.analysis.passive.separation import separated_slopes
 from campaign.analysis.passive.slopes import IMPEDANCE_STEP, Failure
 from campaign.analysis.uncertainty import Estimate, spread
-from campaign.findings import IN_THE_NOISE, Finding, Quantity, Trace
+from campaign.results.findings import IN_THE_NOISE, Finding, Quantity, Trace
 from procedures.common.ports import DISTINCT, SIGNIFICANT, SPURIOUS, random_source
 from procedures.common.verdicts import UNKNOWN, attribution, no_attribution, power_direction
 

@@ -7,13 +7,13 @@ from campaign.analysis.passive.natural_impedances import Impedances
 from campaign.analysis.uncertainty import Estimate
 from campaign.errors import InputError
 from campaign.evaluation.measurement import Measurement
-from campaign.findings import Evaluation
 from campaign.plan.model import Plan
 from campaign.plan.stated_impedance import StatedImpedance
 from campaign.plan.tests import LongTest
-from campaign.procedure import Advice, Bench, Procedure
+from campaign.procedure.contract import Advice, Bench, Procedure
+from campaign.results.findings import Evaluation
 from campaign.store.attachments import read_beside
-from campaign.wording import counted, orders_text
+from campaign.text.wording import counted, orders_text
 from drivers.settings import Count, Name, choices
 from procedures.common.ports import require_port
 from procedures.passive.exhibits import exhibits

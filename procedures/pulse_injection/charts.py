@@ -8,7 +8,7 @@ import numpy as np
 from campaign.analysis.arrays import BoolArray
 from campaign.analysis.injection.estimates import Result
 from campaign.analysis.injection.resonances import resonances
-from campaign.exhibits import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR
+from campaign.exhibits.colours import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR
 from procedures.pulse_injection.resonance import Place, impedance_curves, line_orders
 from procedures.pulse_injection.tracking import Track
 

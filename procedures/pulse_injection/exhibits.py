@@ -7,10 +7,10 @@ import numpy as np
 
 from campaign.analysis.arrays import RealArray
 from campaign.analysis.injection.estimates import Result
-from campaign.exhibits import Chart, Exhibit, Method, Paragraph, Table
-from campaign.findings import IN_THE_NOISE, Finding
+from campaign.exhibits.kinds import Chart, Exhibit, Method, Paragraph, Table
 from campaign.plan.model import Plan
-from campaign.wording import counted, figure, listing, with_prefix
+from campaign.results.findings import IN_THE_NOISE, Finding
+from campaign.text.wording import counted, figure, listing, with_prefix
 from procedures.common.exhibits import TWO_SOURCES, TWO_SOURCES_TEXT, sequence_table
 from procedures.pulse_injection.charts import PLACES, draw_contributions, draw_curves, draw_maps
 from procedures.pulse_injection.findings import METHOD, added_distortion

@@ -11,9 +11,9 @@ from campaign.analysis.injection.orders import REACH
 from campaign.analysis.injection.three_phases import SEQUENCE_ROWS
 from campaign.evaluation.measurement import Measurement
 from campaign.evaluation.wiring_faults import MISWIRED, contradictions, wiring_warnings
-from campaign.findings import IN_THE_NOISE, Finding, Trace, Verdict
 from campaign.plan.model import Plan
-from campaign.wording import counted, figure, listing, orders_text
+from campaign.results.findings import IN_THE_NOISE, Finding, Trace, Verdict
+from campaign.text.wording import counted, figure, listing, orders_text
 from procedures.common.ports import MISMATCH, SPURIOUS, accuracy_warnings
 from procedures.common.systems import unseen_zero_sequence
 from procedures.pulse_injection.resonance import Found, line_orders

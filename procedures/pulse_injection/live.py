@@ -11,10 +11,10 @@ from campaign.analysis.injection.lines import MIN_PERIODS, Background, Lines
 from campaign.analysis.injection.periods import Period
 from campaign.errors import CampaignError
 from campaign.evaluation.waveform import Waveform
+from campaign.exhibits.running import Running
 from campaign.plan.model import Plan
 from campaign.plan.tests import MAX_ORDER
-from campaign.running import Running
-from campaign.wording import figure, with_prefix
+from campaign.text.wording import figure, with_prefix
 from drivers.protocols import Injection
 from drivers.pulse.sequences import line_currents
 from procedures.pulse_injection.reading import PeriodReader, accuracy_of, injected_phases

@@ -6,14 +6,14 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from campaign.evaluation.answer import answer_of
 from campaign.evaluation.measurement import Measurement
-from campaign.evaluation.normal_operation import with_normal_operation
-from campaign.findings import Evaluation
+from campaign.harmonics.answer import answer_of
+from campaign.harmonics.normal_operation import with_normal_operation
 from campaign.plan.channels import INJECTOR
 from campaign.plan.model import Plan
 from campaign.plan.tests import Test
-from campaign.procedure import Bench, Procedure
+from campaign.procedure.contract import Bench, Procedure
+from campaign.results.findings import Evaluation
 from drivers.pulse.messages import CYCLES
 from drivers.pulse.sequences import leaving_unexcited
 from drivers.settings import Count, Positive, Settings

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from campaign.exhibits import NEUTRAL_COLOUR, Chart, Exhibit, Method, Table
-from campaign.findings import Finding
+from campaign.exhibits.colours import NEUTRAL_COLOUR
+from campaign.exhibits.kinds import Chart, Exhibit, Method, Table
 from campaign.plan.model import Plan
-from campaign.wording import orders_text
+from campaign.results.findings import Finding
+from campaign.text.wording import orders_text
 from procedures.common.exhibits import (
     SIDE_COLOURS,
     TWO_SOURCES,

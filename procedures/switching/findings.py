@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from campaign.evaluation.measurement import Measurement
-from campaign.evaluation.normal_operation import with_normal_operation
-from campaign.findings import Evaluation, Finding, Quantity
+from campaign.harmonics.normal_operation import with_normal_operation
 from campaign.plan.channels import Side
 from campaign.plan.stated_impedance import StatedImpedance
-from campaign.wording import orders_text
+from campaign.results.findings import Evaluation, Finding, Quantity
+from campaign.text.wording import orders_text
 from procedures.common.operating_point import circumstances
 from procedures.common.superposition import sequence_findings
 from procedures.common.systems import systems_of, unseen_zero_sequence

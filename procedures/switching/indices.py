@@ -13,9 +13,9 @@ from campaign.analysis.attribution.masked import plausible_impedances
 from campaign.analysis.attribution.thevenin import Port, Sides
 from campaign.analysis.attribution.two_sided_fit import SideFit, customer_fit, utility_fit
 from campaign.analysis.uncertainty import DRAWS, spread, uniform
-from campaign.findings import IN_THE_NOISE, Finding, Verdict
 from campaign.plan.channels import Side
 from campaign.plan.stated_impedance import StatedImpedance
+from campaign.results.findings import IN_THE_NOISE, Finding, Verdict
 from procedures.common.ports import StatePorts, random_source, state_ports
 from procedures.common.superposition import UNSEEN, Measured, Solution
 from procedures.common.systems import System

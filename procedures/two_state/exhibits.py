@@ -8,10 +8,11 @@ import numpy as np
 from campaign.analysis.arrays import ComplexArray
 from campaign.analysis.attribution.element_range import VALID_RANGE
 from campaign.evaluation.windows import Windows
-from campaign.exhibits import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR, Chart, Exhibit, Method
-from campaign.findings import Finding
+from campaign.exhibits.colours import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR
+from campaign.exhibits.kinds import Chart, Exhibit, Method
 from campaign.plan.model import Plan
-from campaign.wording import listing
+from campaign.results.findings import Finding
+from campaign.text.wording import listing
 from procedures.common.exhibits import (
     TWO_SOURCES,
     TWO_SOURCES_TEXT,

@@ -8,11 +8,11 @@ import numpy as np
 from campaign.analysis.attribution.element_range import VALID_RANGE, cancels
 from campaign.evaluation.measurement import Measurement
 from campaign.evaluation.windows import Windows
-from campaign.findings import Evaluation
 from campaign.plan.element import Element
 from campaign.plan.model import Plan
 from campaign.plan.tests import State
-from campaign.wording import figure, listing, orders_text
+from campaign.results.findings import Evaluation
+from campaign.text.wording import figure, listing, orders_text
 from procedures.common.operating_point import at_equal_power, circumstances
 from procedures.common.ports import usable_visits
 from procedures.common.superposition import sequence_findings

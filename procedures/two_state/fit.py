@@ -16,8 +16,8 @@ from campaign.analysis.attribution.ratio_difference import current_source_ratio,
 from campaign.analysis.attribution.thevenin import Port, Sides, harmonic_power
 from campaign.analysis.attribution.two_sided_fit import customer_fit, utility_fit
 from campaign.analysis.uncertainty import spread, uniform
-from campaign.findings import IN_THE_NOISE, Finding, Quantity
 from campaign.plan.element import Element
+from campaign.results.findings import IN_THE_NOISE, Finding, Quantity
 from procedures.common.ports import StatePorts, Visits, random_source, state_ports
 from procedures.common.superposition import UNSEEN, Measured, Solution
 from procedures.common.systems import System

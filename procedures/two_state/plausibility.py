@@ -11,7 +11,7 @@ from campaign.analysis.attribution.lines import fit_line, grid_source
 from campaign.analysis.attribution.thevenin import Port
 from campaign.analysis.attribution.two_sided_fit import CHANCE
 from campaign.analysis.uncertainty import spread
-from campaign.wording import with_prefix
+from campaign.text.wording import with_prefix
 from procedures.common.ports import DISTINCT
 from procedures.two_state.fit import WELL_KNOWN, SystemFit
 

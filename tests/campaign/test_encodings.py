@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from campaign.encodings import decode_text
 from campaign.errors import InputError
+from campaign.text.encodings import decode_text
 
 
 @given(

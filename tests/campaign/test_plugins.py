@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.support.plans import QUICK, edited, findings
-from tests.support.recordings import signal
+from testbed.plans import QUICK, edited, findings
+from testbed.recordings import signal
 
 ROOT = Path(__file__).parents[2]
 GUIDES = [ROOT / "docs/extending.md", *ROOT.glob("tests/fixtures/release-*/plug-in.md")]

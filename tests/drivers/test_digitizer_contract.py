@@ -14,8 +14,8 @@ from drivers.simulated.loads import Nominal
 from drivers.simulated.network import Network
 from drivers.simulated.sampling import Probe, Sampler
 from drivers.simulated.site import Site
-from tests.support.standins.device import Device, Fault
-from tests.support.standins.drivers import DIGITIZER_DEVICES, build_digitizer
+from testbed.standins.device import Device, Fault
+from testbed.standins.drivers import DIGITIZER_DEVICES, build_digitizer
 
 PROBES = {"L1": Probe("voltage", "pcc", 0, gain=0.01), "L2": Probe("voltage", "pcc", 1, gain=0.02)}
 RATE = 10_000

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from campaign.bench.simulation import build_site
+from campaign.bench.simulation.building import build_site
 from campaign.plan.loading import load_plan
 from drivers.protocols import DriverError, Injection
 from drivers.pulse.device import Device
@@ -12,7 +12,7 @@ from drivers.pulse.emulator import Emulator, SocketLine
 from drivers.pulse.sequences import quadratic_residue
 from drivers.pulse.serial_generator import SerialGenerator
 from drivers.simulated.generator import SimulatedGenerator
-from tests.support.injection import EXAMPLE
+from testbed.injection import EXAMPLE
 
 CHIPS = quadratic_residue(251)
 

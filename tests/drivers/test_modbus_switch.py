@@ -1,9 +1,9 @@
 import pytest
 
 from drivers.protocols import DriverError
-from tests.support.standins.drivers import build_switch
-from tests.support.standins.plc import Plc
-from tests.support.standins.switchgear import Contactor, Switchgear
+from testbed.standins.drivers import build_switch
+from testbed.standins.plc import Plc
+from testbed.standins.switchgear import Contactor, Switchgear
 
 
 @pytest.fixture

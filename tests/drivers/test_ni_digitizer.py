@@ -4,10 +4,10 @@ import pytest
 
 from drivers.ni_digitizer import NiDigitizer
 from drivers.protocols import DriverError, Input, NotConnectedError, SamplesLostError
-from tests.support.standins.drivers import build_digitizer
-from tests.support.standins.ni_chassis import Module
-from tests.support.standins.ni_server import SHORT_READ, NiServer
-from tests.support.standins.signals import Tones
+from testbed.standins.drivers import build_digitizer
+from testbed.standins.ni_chassis import Module
+from testbed.standins.ni_server import SHORT_READ, NiServer
+from testbed.standins.signals import Tones
 
 MODULES = {
     "Volts": Module("NI 9242", 500.0, delta_sigma=True, filter_delay=40.0),

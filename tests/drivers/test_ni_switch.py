@@ -4,9 +4,9 @@ import pytest
 from pydantic import ValidationError
 
 from drivers.protocols import DriverError, NotConnectedError
-from tests.support.standins.drivers import build_switch, contact_keys, wait_for
-from tests.support.standins.ni_server import NiServer
-from tests.support.standins.switchgear import Contactor, Switchgear
+from testbed.standins.drivers import build_switch, contact_keys, wait_for
+from testbed.standins.ni_server import NiServer
+from testbed.standins.switchgear import Contactor, Switchgear
 
 FALLBACK = {"bypass": True, "capacitor": False}
 

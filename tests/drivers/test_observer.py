@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.support.standins.observer import safe_positions, violations
-from tests.support.standins.switchgear import Contactor, Switchgear
+from testbed.standins.observer import safe_positions, violations
+from testbed.standins.switchgear import Contactor, Switchgear
 
 PLAN = {
     "equipment": {

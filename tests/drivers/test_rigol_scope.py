@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from drivers.protocols import DriverError, Input, SamplesLostError
-from tests.support.standins.drivers import build_digitizer
-from tests.support.standins.scope import Scope
-from tests.support.standins.signals import Tones
+from testbed.standins.drivers import build_digitizer
+from testbed.standins.scope import Scope
+from testbed.standins.signals import Tones
 
 
 @pytest.fixture

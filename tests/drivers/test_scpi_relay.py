@@ -4,9 +4,9 @@ import threading
 import pytest
 
 from drivers.protocols import DriverError
-from tests.support.standins.drivers import build_switch
-from tests.support.standins.mainframe import Mainframe
-from tests.support.standins.switchgear import Contactor, Switchgear
+from testbed.standins.drivers import build_switch
+from testbed.standins.mainframe import Mainframe
+from testbed.standins.switchgear import Contactor, Switchgear
 
 
 @pytest.fixture

@@ -17,10 +17,10 @@ from drivers.simulated.network import Grid, Network
 from drivers.simulated.sampling import Probe
 from drivers.simulated.site import Site
 from drivers.simulated.source import SimulatedSource
-from tests.support.standins.ac_source import AcSourceDevice
-from tests.support.standins.device import Fault
-from tests.support.standins.drivers import build_source
-from tests.support.standins.switchgear import Contactor, Switchgear
+from testbed.standins.ac_source import AcSourceDevice
+from testbed.standins.device import Fault
+from testbed.standins.drivers import build_source
+from testbed.standins.switchgear import Contactor, Switchgear
 
 SINE = Supply(230, 50, 16)
 DISTORTED = Supply(220, 50, 16, ((5, 20.0, 30.0), (7, 10.0, -120.0)))

@@ -14,8 +14,8 @@ from drivers.simulated.layout import Layout
 from drivers.simulated.loads import Nominal
 from drivers.simulated.network import Network
 from drivers.simulated.site import Site
-from tests.support.standins.drivers import SWITCH_DEVICES, build_switch, wait_for
-from tests.support.standins.switchgear import Contactor, Switchgear
+from testbed.standins.drivers import SWITCH_DEVICES, build_switch, wait_for
+from testbed.standins.switchgear import Contactor, Switchgear
 
 WIRING = {"plain": (False, False), "inverted": (True, False), "break feedback": (False, True), "both": (True, True)}
 AT_START = {"plain": True, "inverted": True, "break feedback": False, "both": False}

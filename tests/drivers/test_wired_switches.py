@@ -6,9 +6,9 @@ import pytest
 from pydantic import ValidationError
 
 from drivers.protocols import DriverError, NotConnectedError, Reading
-from tests.support.standins.device import Fault
-from tests.support.standins.drivers import SWITCH_DEVICES, build_switch, contact_keys, wait_for
-from tests.support.standins.switchgear import Contactor, Switchgear
+from testbed.standins.device import Fault
+from testbed.standins.drivers import SWITCH_DEVICES, build_switch, contact_keys, wait_for
+from testbed.standins.switchgear import Contactor, Switchgear
 
 TIMEOUT = 0.3
 NO_SUCH_OUTPUT = {"modbus": 77, "scpi-relay": 177, "ni-daqmx": "cDAQ1Mod7/port0/line77"}

@@ -6,7 +6,7 @@ import tomllib
 import numpy as np
 import pytest
 
-from tests.support.plans import EXAMPLES, findings, results
+from testbed.plans import EXAMPLES, findings, results
 
 TRANSFORMER = (
     '[transformer]\nprobe_voltage = {}\nvector_group = "Dyn5"\nrated_power = {}\nshort_circuit_voltage = 4\n\n'

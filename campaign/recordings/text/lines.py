@@ -9,10 +9,10 @@ from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
-from campaign.encodings import detect_encoding
 from campaign.errors import InputError
 from campaign.plan.file_options import ReadOptions
 from campaign.recordings.recording import setting
+from campaign.text.encodings import detect_encoding
 
 MAX_LINE = 1 << 20
 CHUNK = 1 << 20

@@ -3,10 +3,10 @@
 import re
 from pathlib import Path
 
-from campaign.encodings import decode_text
 from campaign.errors import InputError
 from campaign.recordings.recording import companion
 from campaign.recordings.text.preamble import Heading
+from campaign.text.encodings import decode_text
 
 MAX_DESCRIPTION = 16 << 20
 _PER_FILE = 10

@@ -8,7 +8,7 @@ import pytest
 
 import campaign as package
 from campaign.errors import InputError
-from tests.support.plans import EXAMPLES, results
+from testbed.plans import EXAMPLES, results
 
 ROOT = Path(__file__).parents[3]
 RATE = 6400

@@ -3,22 +3,23 @@
 import threading
 from dataclasses import replace
 
-from campaign.bench import lookout, supervisor
+from campaign.bench.acquisition import acquirer
 from campaign.bench.operator import KeyboardOperator
+from campaign.bench.safety import supervisor
 from campaign.bench.signals import StopRequest
-from campaign.bench.simulation import simulated_instruments
+from campaign.bench.simulation.building import simulated_instruments
 from campaign.cli.terminal import LiveTerminal
 from campaign.plan.loading import load_plan
 from campaign.store.worker import Worker
-from tests.support.plans import EXAMPLES
-from tests.support.standins.bench import crowded, shortened, write_plan
-from tests.support.standins.drivers import wait_for
+from testbed.plans import EXAMPLES
+from testbed.standins.bench import crowded, shortened, write_plan
+from testbed.standins.drivers import wait_for
 
 
 def test_samples_that_nobody_takes_become_a_gap(monkeypatch):
-    monkeypatch.setattr(lookout, "MOST_QUEUED_VALUES", 10_000)  # A block has 7,500.
+    monkeypatch.setattr(acquirer, "MOST_QUEUED_VALUES", 10_000)  # A block has 7,500.
     plan, notes = load_plan(EXAMPLES / "lvrt.toml"), []
-    watching = lookout.Lookout(
+    watching = acquirer.Acquirer(
         plan, simulated_instruments(plan, True), StopRequest(), lambda e, **_: notes.append(e), False
     )
     watching.start(Worker("digitizer"))

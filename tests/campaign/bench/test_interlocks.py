@@ -2,9 +2,9 @@ from itertools import product
 
 import pytest
 
-from campaign.bench.interlocks import Interlocks, Move
+from campaign.bench.safety.interlocks import Interlocks, Move
 from campaign.plan.loading import load_plan
-from tests.support.plans import EXAMPLES, edited
+from testbed.plans import EXAMPLES, edited
 
 LVRT = load_plan(EXAMPLES / "lvrt.toml")
 POSITIONS = ("bypassed", "tap 1", "tap 2")

@@ -4,15 +4,15 @@ import math
 
 import pytest
 
-from campaign.bench.connection import bench_held
-from campaign.bench.locks import Claim
+from campaign.bench.safety.connection import bench_held
+from campaign.bench.safety.locks import Claim
 from campaign.cli.terminal import LiveTerminal
 from campaign.plan.loading import load_plan
-from tests.support.plans import edited
-from tests.support.standins.bench import StandInBench, crowded, shortened, write_plan
-from tests.support.standins.drivers import contact_keys, wait_for
-from tests.support.standins.plc import Plc
-from tests.support.standins.switchgear import Contactor, Switchgear
+from testbed.plans import edited
+from testbed.standins.bench import StandInBench, crowded, shortened, write_plan
+from testbed.standins.drivers import contact_keys, wait_for
+from testbed.standins.plc import Plc
+from testbed.standins.switchgear import Contactor, Switchgear
 
 AT_TAP_2 = {"bypass": False, "tap2": True}
 

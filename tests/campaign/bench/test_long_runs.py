@@ -6,29 +6,30 @@ import numpy as np
 import pytest
 
 import campaign as package
-from campaign.bench import follower, live
-from campaign.bench.lookout import Lookout
+from campaign.bench import live, runner
+from campaign.bench.acquisition.acquirer import Acquirer
+from campaign.bench.long_runs import phasor_process
 from campaign.errors import InterruptedRunError
 from campaign.evaluation import tasks
 from campaign.view.campaign_source import campaign_source
-from tests.support.long_runs import FREQUENCY, live_plan
-from tests.support.plans import findings, journal, results, warnings
+from testbed.long_runs import FREQUENCY, live_plan
+from testbed.plans import findings, journal, results, warnings
 
 
 @pytest.fixture
 def run(campaign, tmp_path, monkeypatch):
     """Runs a plan, or resumes it, and presses Ctrl-C after so many blocks of 0.1 s."""
-    next_block = Lookout.next_block
+    next_block = Acquirer.next_block
 
     def run(plan, blocks=10**9):
         left = iter(range(blocks))
 
-        def until_interrupted(lookout, tap):
+        def until_interrupted(acquirer, tap):
             if next(left, None) is None:
                 raise InterruptedRunError("Interrupted by Ctrl-C.")
-            return next_block(lookout, tap)
+            return next_block(acquirer, tap)
 
-        monkeypatch.setattr(Lookout, "next_block", until_interrupted)
+        monkeypatch.setattr(Acquirer, "next_block", until_interrupted)
         out = tmp_path / "out"
         return campaign("run", plan, "--simulate", "--out", out, *["--resume"] * out.exists())
 
@@ -79,7 +80,7 @@ def test_each_crash_may_leave_one_unacknowledged_record(campaign, run, tmp_path)
 
 
 def test_resumed_excerpts_add_up_to_the_duration(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(follower, "SHORT_SECONDS", np.inf)
+    monkeypatch.setattr(runner, "SHORT_SECONDS", np.inf)
     plan = live_plan(tmp_path, "duration = 2400\nexcerpt = 2")
     assert [run(plan, 2 * 22 + 5).status, run(plan).status] == [130, 0]
     assert [entry["count"] for entry in journal(tmp_path / "out", "record")] == [2120, 2120, 500, 2120, 2120]
@@ -108,8 +109,8 @@ def test_the_evaluation_reads_only_the_samples_that_came_last(run, tmp_path, mon
     assert all(record.first >= 110_000 for record in read)
 
 
-def test_a_thinned_run_outlives_the_death_of_its_follower(campaign, run, tmp_path, monkeypatch):
-    take, killed = follower.Follower._take, []
+def test_a_thinned_run_outlives_the_death_of_its_phasor_process(campaign, run, tmp_path, monkeypatch):
+    take, killed = phasor_process.PhasorProcess._take, []
 
     def die_at_the_first_record(self, news, folder):
         if isinstance(news, dict) and not killed:
@@ -117,7 +118,7 @@ def test_a_thinned_run_outlives_the_death_of_its_follower(campaign, run, tmp_pat
             raise OSError("made up")
         take(self, news, folder)
 
-    monkeypatch.setattr(follower.Follower, "_take", die_at_the_first_record)
+    monkeypatch.setattr(phasor_process.PhasorProcess, "_take", die_at_the_first_record)
     outcome, out = run(live_plan(tmp_path, "duration = 45\nkeep_waveforms = 5")), tmp_path / "out"
     assert (outcome.status, "beside the recording failed (made up). It starts again." in outcome.output) == (0, True)
     assert sorted(path.name[11:] for path in out.rglob("*.h5")) == ["000001-windows.h5", "000001.h5", "000005.h5"]

@@ -6,7 +6,7 @@ from datetime import datetime
 import h5py
 import pytest
 
-from tests.support.plans import EXAMPLES, QUICK, edited, findings, journal, results
+from testbed.plans import EXAMPLES, QUICK, edited, findings, journal, results
 
 SAFE = {"bypass": True, "short_circuit": False, "tap1": False, "tap2": False}
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import campaign as package
-from campaign.bench.simulation import build_site, probes
+from campaign.bench.simulation.building import build_site, probes
 from campaign.errors import InputError
 from campaign.plan.loading import load_plan
-from tests.support.plans import EXAMPLES
-from tests.support.sites import OMEGA, polar, sampled, spectrum
-from tests.support.standins.bench import write_plan
+from testbed.plans import EXAMPLES
+from testbed.sites import OMEGA, polar, sampled, spectrum
+from testbed.standins.bench import write_plan
 
 STAR, LINES, ARON = ("L1 L2 L3", "L1 L2 L3"), ("L12 L23 L31", "L1 L2 L3"), ("L12 L32", "L1 L3")
 ORDERS = np.array([1, 3, 5, 7])

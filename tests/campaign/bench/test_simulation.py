@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from campaign.bench.simulation import build_site, probes
+from campaign.bench.simulation.building import build_site, probes
 from campaign.errors import InputError
 from campaign.plan.loading import load_plan
-from tests.support.sites import OMEGA, sampled, spectrum
+from testbed.sites import OMEGA, sampled, spectrum
 
 PLAN = """
 [site]

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.support.plans import edited, findings, journal, results
-from tests.support.standins.bench import StandInBench, shortened, write_plan
+from testbed.plans import edited, findings, journal, results
+from testbed.standins.bench import StandInBench, shortened, write_plan
 
 SINE = (230, 50, {})
 

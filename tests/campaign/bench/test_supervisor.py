@@ -13,11 +13,11 @@ import pytest
 if sys.platform != "linux":
     pytest.skip("needs Linux's terminals, signals and leases", allow_module_level=True)
 
-from tests.support.plans import journal
-from tests.support.standins.bench import StandInBench, crowded, shortened
-from tests.support.standins.disk import hang
-from tests.support.standins.drivers import wait_for
-from tests.support.standins.process import Command
+from testbed.plans import journal
+from testbed.standins.bench import StandInBench, crowded, shortened
+from testbed.standins.disk import hang
+from testbed.standins.drivers import wait_for
+from testbed.standins.process import Command
 
 OVERVOLTAGE = 26 / 20
 PATIENCE = 60

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from campaign.cli.templates import templates
-from tests.support.plans import EXAMPLES, edited, results
+from testbed.plans import EXAMPLES, edited, results
 
 
 def test_the_demo_gives_a_complete_folder(campaign, tmp_path):

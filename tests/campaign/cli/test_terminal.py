@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from tests.support.plans import edited
+from testbed.plans import edited
 
 ESCAPES = r"\u001b]0;title\u0007\u009b2J\r"
 

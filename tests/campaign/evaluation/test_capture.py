@@ -6,8 +6,8 @@ from campaign.errors import InputError
 from campaign.evaluation.capture import Capture, Census
 from campaign.evaluation.extraction import Extractor
 from campaign.store.capture import Column, PhasorTable
-from tests.support.captures import CURRENT, VOLTAGE, plan_of, store, windows_of
-from tests.support.signals import mains_phase, rich_phasors, vector_error, waves
+from testbed.captures import CURRENT, VOLTAGE, plan_of, store, windows_of
+from testbed.signals import mains_phase, rich_phasors, vector_error, waves
 
 RATE = 6400
 TRUTH = rich_phasors(50)

@@ -14,8 +14,8 @@ from campaign.analysis import harmonic_phasors
 from campaign.errors import CampaignError, InputError
 from campaign.evaluation import extraction, workers
 from campaign.store.records import open_record, read_samples
-from tests.support.captures import CURRENT, VOLTAGE, assert_identical, plan_of, store, windows_of
-from tests.support.signals import mains_phase, rich_phasors, vector_error, waves
+from testbed.captures import CURRENT, VOLTAGE, assert_identical, plan_of, store, windows_of
+from testbed.signals import mains_phase, rich_phasors, vector_error, waves
 
 RATE = 2000
 TRUTH = rich_phasors(13)

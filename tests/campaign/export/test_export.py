@@ -13,7 +13,7 @@ from campaign.plan.loading import load_plan
 from campaign.recordings.importing import NO_START
 from campaign.store.capture import Column
 from campaign.store.folder import Folder
-from tests.support.recordings import RATE, imported, load, plan_text, rows, save, signal
+from testbed.recordings import RATE, imported, load, plan_text, rows, save, signal
 
 FORMULA = '=HYPERLINK("x");@SUM(1)\x07'
 FINDINGS = [

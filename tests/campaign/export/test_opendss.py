@@ -8,10 +8,10 @@ import opendssdirect
 import pytest
 
 from campaign.analysis.uncertainty import Estimate
-from campaign.equivalents import Equivalent, Model
 from campaign.export.opendss import write_plants
 from campaign.export.stored import StoredTest
-from tests.support.plans import QUICK, edited
+from campaign.results.equivalents import Equivalent, Model
+from testbed.plans import QUICK, edited
 
 PHASE_VOLTAGE = 20e3 / math.sqrt(3)
 BACKGROUND = {5: (1.5, 40), 7: (0.6, -75), 11: (0.2, 10), 3: (0.5, 25)}

@@ -3,11 +3,11 @@
 import pytest
 
 from campaign.errors import InputError
-from campaign.limits.allocation import headroom_share
-from campaign.limits.applicable import Observed, limit_tables, planned_limits
+from campaign.harmonics.limits.allocation import headroom_share
+from campaign.harmonics.limits.applicable import Observed, limit_tables, planned_limits
 from campaign.plan.loading import load_plan
 from campaign.plan.named_limits import STANDARDS
-from tests.support.plans import edited
+from testbed.plans import edited
 
 
 def plan_with(folder, keys, changes=None):

@@ -1,8 +1,8 @@
 import pytest
 from pydantic import ValidationError
 
-from campaign.limits.standards import Connection, standard_tables
-from campaign.limits.tables import Limit
+from campaign.harmonics.limits.standards import Connection, standard_tables
+from campaign.harmonics.limits.tables import Limit
 from campaign.plan.named_limits import OwnLimits
 from campaign.plan.order_ranges import by_order
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.plans import edited
+from testbed.plans import edited
 
 STATES = "".join(f'[[tests.states]]\nname = "s{number}"\n' for number in range(10_000))
 POINTS = ", ".join(f"{{ value = {number} }}" for number in range(1000))

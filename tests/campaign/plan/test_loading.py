@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from campaign.errors import InputError
 from campaign.plan.loading import load_plan
-from tests.support.plans import EXAMPLES, edited
+from testbed.plans import EXAMPLES, edited
 
 LVRT = (EXAMPLES / "lvrt.toml").read_text(encoding="utf-8")
 

@@ -12,7 +12,7 @@ import scipy.io
 from scipy.io import wavfile
 
 from campaign.errors import InputError
-from tests.support.recordings import RATE, json_in, load, save_cev, save_isf, save_matlab, save_wav, signal
+from testbed.recordings import RATE, json_in, load, save_cev, save_isf, save_matlab, save_wav, signal
 
 TIME, VALUES = signal()
 RECORD = Path(__file__).parents[2] / "fixtures/format-1/run/records/01-lvrt-reactor/001-normal-000001.h5"

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from campaign.errors import InputError
-from tests.support.recordings import RATE, comtrade_parts, load, save_comtrade, signal
+from testbed.recordings import RATE, comtrade_parts, load, save_comtrade, signal
 
 TIME, VALUES = signal()
 TYPES = ["ASCII", "BINARY", "BINARY32", "FLOAT32"]

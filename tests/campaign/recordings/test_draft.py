@@ -4,9 +4,9 @@ import pytest
 from campaign.errors import InputError
 from campaign.plan.file_options import ReadOptions
 from campaign.plan.loading import load_plan
-from campaign.recordings.draft import draft_plan
+from campaign.recordings.drafting.draft import draft_plan
 from campaign.recordings.importing import check_recordings
-from tests.support.recordings import rows, save
+from testbed.recordings import rows, save
 
 
 def drafted(recording, folder, sample_rate=None, **options):

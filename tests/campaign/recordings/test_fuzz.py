@@ -10,10 +10,10 @@ import pytest
 
 from campaign.errors import InputError
 from campaign.plan.file_options import ReadOptions, TableLayout
-from campaign.recordings.pqdif.trends import read_trends
-from campaign.recordings.table import read_table
-from tests.support.pqdif import save_pqdif, trend_records, waveform_records
-from tests.support.recordings import (
+from campaign.recordings.formats.pqdif.trends import read_trends
+from campaign.recordings.tables.reading import read_table
+from testbed.pqdif import save_pqdif, trend_records, waveform_records
+from testbed.recordings import (
     RATE,
     comtrade_parts,
     load,

@@ -7,7 +7,7 @@ import pytest
 from campaign.errors import InputError
 from campaign.recordings import importing
 from campaign.store.records import read_samples
-from tests.support.recordings import (
+from testbed.recordings import (
     RATE,
     comtrade_parts,
     imported,

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from campaign.errors import InputError
-from campaign.recordings.pqdif.channels import AVERAGE, WAVEFORM, observations
+from campaign.recordings.formats.pqdif.channels import AVERAGE, WAVEFORM, observations
 from campaign.store.records import read_phasors
-from tests.support.pqdif import OBSERVATION, save_pqdif, trend_records, waveform_records
-from tests.support.recordings import RATE, imported, load, plan_text, signal
+from testbed.pqdif import OBSERVATION, save_pqdif, trend_records, waveform_records
+from testbed.recordings import RATE, imported, load, plan_text, signal
 
 TIME, VALUES = signal()
 

@@ -4,7 +4,7 @@ import runpy
 
 import pytest
 
-from tests.support.recordings import json_in
+from testbed.recordings import json_in
 
 CASES = [
     *("aron-two-wattmeter", "cff-markers-without-colon", "comtrade-one-more-sample", "comtrade-several-events"),

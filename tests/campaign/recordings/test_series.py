@@ -5,7 +5,7 @@ import pytest
 
 from campaign.errors import InputError
 from campaign.store.records import read_samples
-from tests.support.recordings import RATE, imported, load, plan_text, rows, save, signal
+from testbed.recordings import RATE, imported, load, plan_text, rows, save, signal
 
 TIME, VALUES = signal()
 

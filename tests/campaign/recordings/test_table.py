@@ -5,7 +5,7 @@ import pytest
 
 from campaign.errors import InputError
 from campaign.store.records import read_phasors
-from tests.support.recordings import imported, plan_text, save
+from testbed.recordings import imported, plan_text, save
 
 # Order: rms and cosine phase of U, then of I, at the positive peak of U's fundamental.
 TRUE = {1: (230, 0, 10, -20), 5: (6.9, 30, 1, 100), 7: (2.3, -50, 2, 0)}

@@ -5,8 +5,8 @@ import pytest
 from nptdms import ChannelObject, TdmsWriter
 
 from campaign.errors import InputError
-from campaign.recordings import tdms
-from tests.support.recordings import RATE, load, save_tdms, signal
+from campaign.recordings.formats import tdms
+from testbed.recordings import RATE, load, save_tdms, signal
 
 TIME, VALUES = signal()
 

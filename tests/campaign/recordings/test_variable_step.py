@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from campaign.errors import InputError
-from tests.support.recordings import RATE, harmonics, load, save, save_matlab, signal
+from testbed.recordings import RATE, harmonics, load, save, save_matlab, signal
 
 RNG = np.random.default_rng(1)
 STEPS = {

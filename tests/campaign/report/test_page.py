@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from tests.support.plans import QUICK, edited
-from tests.support.viewing import OFFLINE, installed_browser
+from testbed.plans import QUICK, edited
+from testbed.viewing import OFFLINE, installed_browser
 
 HOSTILE = "<script>document.title='x'</script> $1 & $2"
 SECOND_TEST = """

@@ -8,17 +8,17 @@ from dataclasses import replace
 import pypdf
 import pytest
 
-from campaign.evaluation.evaluate import evaluate_campaign
 from campaign.evaluation.extraction import Extractor
-from campaign.levels import Size
-from campaign.limits.tables import Bound
+from campaign.harmonics.limits.tables import Bound
 from campaign.plan.loading import load_plan
+from campaign.procedure.evaluating import evaluate_campaign
 from campaign.report.contents import contents_of
 from campaign.report.first_page import first_page
 from campaign.report.page import report_html
 from campaign.report.pdf import pdf_of
+from campaign.results.levels import Size
 from campaign.store.catalogue import Catalogue
-from tests.support.plans import QUICK, edited
+from testbed.plans import QUICK, edited
 
 HOSTILE = "<b>{{7*7}}</b> & <img src=x> $a$"
 DIP = """

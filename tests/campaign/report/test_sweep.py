@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from campaign.exhibits import Chart, Paragraph
-from campaign.findings import IN_THE_NOISE, Evaluation, Finding, Quantity, Trace
+from campaign.exhibits.drawing import chart_svg
+from campaign.exhibits.kinds import Chart, Paragraph
+from campaign.harmonics.sweep import sweep_exhibits
 from campaign.plan.tests import Sweep
-from campaign.report.charts import chart_svg
-from campaign.report.sweep import sweep_exhibits
+from campaign.results.findings import IN_THE_NOISE, Evaluation, Finding, Quantity, Trace
 
 SWEEP = Sweep(quantity="power", unit="MW", points=[{"value": 1}])
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from campaign.store.journal import Journal
-from tests.support.plans import results
+from testbed.plans import results
 
 STORED = sorted((Path(__file__).parents[2] / "fixtures").glob("format-*/*"))
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.plans import QUICK, edited
+from testbed.plans import QUICK, edited
 
 LIMITS = """[[assessment.own_limits]]
 name = "Agreement"

@@ -1,6 +1,6 @@
 import json
 
-from tests.support.plans import results
+from testbed.plans import results
 
 
 def compared(campaign, first, second, out):

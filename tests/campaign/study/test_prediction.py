@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from tests.support.plans import results
+from testbed.plans import results
 
 GRID = 20e3**2 / 55e6 * 9 / math.hypot(1, 9)
 PLANT = math.tau * 50 * 0.075

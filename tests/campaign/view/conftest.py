@@ -3,7 +3,7 @@ import os
 import numpy as np
 import pytest
 
-from tests.support.viewing import HOSTILE, RATE, chromium, installed_browser, mains_with_events
+from testbed.viewing import HOSTILE, RATE, chromium, installed_browser, mains_with_events
 
 PLAN = f"""
 title = "{HOSTILE}"

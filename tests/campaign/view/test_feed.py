@@ -10,18 +10,18 @@ import pytest
 from playwright.sync_api import expect
 
 from campaign.bench import feed
-from campaign.bench.glimpse import Glimpse
+from campaign.bench.recent_samples import RecentSamples
 from campaign.bench.signals import StopRequest
 from campaign.bench.status import Sight, Status
 from campaign.errors import CampaignError, InterruptedRunError
-from campaign.running import Running
+from campaign.exhibits.running import Running
 from campaign.store.capture import Column
 from campaign.store.folder import Folder
 from campaign.view.live import LiveRun
 from drivers.protocols import Block
-from tests.support.captures import plan_of
-from tests.support.standins.drivers import wait_for
-from tests.support.viewing import RATE, drawn_series, mains_with_events, served
+from testbed.captures import plan_of
+from testbed.standins.drivers import wait_for
+from testbed.viewing import RATE, drawn_series, mains_with_events, served
 
 COLUMNS = (Column("U", "V", peak=400), Column("I", "A", peak=20))
 
@@ -37,8 +37,8 @@ class Held:
 
     def __init__(self, folder):
         self.out, self.plan, self.stop = folder / "out", plan_of(folder), StopRequest()
-        self.glimpse = Glimpse(RATE, COLUMNS).followed_by(Block(mains_with_events()[:, :RATE]))
-        self.status = Status(step="recording", sight=Sight(True, dict, lambda: self.glimpse, self.stop.ask))
+        self.recent = RecentSamples(RATE, COLUMNS).followed_by(Block(mains_with_events()[:, :RATE]))
+        self.status = Status(step="recording", sight=Sight(True, dict, lambda: self.recent, self.stop.ask))
 
     def feeding(self):
         return feed.feeding(self.out, self.plan.text, self.status)
@@ -107,7 +107,7 @@ def test_only_a_closed_journal_vouches_for_the_bench(held):
 
 @pytest.mark.parametrize("value", [0, np.nan])
 def test_a_dead_input_is_no_sound_wiring(held, value):
-    held.glimpse = held.glimpse.followed_by(Block(np.full((2, RATE), value), continues=False))
+    held.recent = held.recent.followed_by(Block(np.full((2, RATE), value), continues=False))
     with held.feeding():
         assert "not a steady 50 Hz" in await_live(LiveRun(held.out))["reading"]["faults"][0]
 
@@ -115,7 +115,7 @@ def test_a_dead_input_is_no_sound_wiring(held, value):
 def test_the_page_draws_running_values_and_greys_old_samples(held, page):
     counts = {"intervals": np.array([3, np.nan, 1])}
     held.status.running = Running("1 of 3 bins", "Power bins", ["0 %", "10 %", "20 %"], counts, goal=3)
-    held.glimpse = replace(held.glimpse, at=held.glimpse.at - 100)
+    held.recent = replace(held.recent, at=held.recent.at - 100)
     with held.feeding():
         await_live(LiveRun(held.out))
         with served(held.out) as address:

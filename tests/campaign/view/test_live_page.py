@@ -8,9 +8,9 @@ import tomllib
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.plans import journal
-from tests.support.standins.bench import StandInBench, example, write_plan
-from tests.support.viewing import HOSTILE, address_of, drawn_series, printed, served, started
+from testbed.plans import journal
+from testbed.standins.bench import StandInBench, example, write_plan
+from testbed.viewing import HOSTILE, address_of, drawn_series, printed, served, started
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 STALE = re.compile(r"\bstale\b(?!-)")

@@ -10,9 +10,9 @@ import pytest
 
 from campaign.store.files import file_hash
 from campaign.store.journal import Journal
-from tests.support.plans import EXAMPLES
-from tests.support.standins.drivers import wait_for
-from tests.support.viewing import served
+from testbed.plans import EXAMPLES
+from testbed.standins.drivers import wait_for
+from testbed.viewing import served
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.viewing import (
+from testbed.viewing import (
     HOSTILE,
     RATE,
     await_drawing,

@@ -18,9 +18,9 @@ from campaign.view.bands import Zoom
 from campaign.view.source import Part, Row, Source, Track
 from campaign.view.subject import opened
 from campaign.view.timeline import Timeline
-from tests.support.captures import plan_of
-from tests.support.standins.drivers import wait_for
-from tests.support.viewing import RATE, mains_with_events
+from testbed.captures import plan_of
+from testbed.standins.drivers import wait_for
+from testbed.viewing import RATE, mains_with_events
 
 FORMAT_1, FORMAT_2 = (Path(__file__).parents[2] / f"fixtures/format-{number}" for number in (1, 2))
 LONG = 3_000_000

@@ -15,7 +15,7 @@ from drivers.pulse.emulator import Emulator, PtyLine, SocketLine
 from drivers.pulse.messages import Command, Fault, State
 from drivers.pulse.sequences import quadratic_residue
 from drivers.pulse.serial_generator import SerialGenerator
-from tests.support.generator_line import FaultyLine, await_off
+from testbed.generator_line import FaultyLine, await_off
 
 INJECTION = Injection(quadratic_residue(1009), 4, 0.5)
 POSIX = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals")
@@ -174,7 +174,7 @@ def test_a_port_without_a_generator_is_a_clear_error(port, message):
 
 
 def test_a_board_that_needs_dtr_answers(monkeypatch):
-    monkeypatch.setattr(serial, "protocol_handler_packages", ["tests.support.standins"])
+    monkeypatch.setattr(serial, "protocol_handler_packages", ["testbed.standins"])
     with Emulator(Device(), SocketLine()) as emulator:
         port = emulator.line.port.replace("socket://", "pico://")
         generator = SerialGenerator(SerialGenerator.Settings(port=port, max_amplitude=1.0))

@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 import pytest
 
-from tests.support.sites import ALL_PHASES, OMEGA, VOLTAGE, sampled, sequences, site_of
+from testbed.sites import ALL_PHASES, OMEGA, VOLTAGE, sampled, sequences, site_of
 
 RATING = 30e3
 CURRENT = RATING / 3 / VOLTAGE

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from drivers.simulated.sampling import Probe
-from tests.support.sites import OMEGA, RATE, VOLTAGE, I, U, drawn_by, polar, sampled, site_of, spectrum
+from testbed.sites import OMEGA, RATE, VOLTAGE, I, U, drawn_by, polar, sampled, site_of, spectrum
 
 BRIDGE = {"kind": "rectifier", "resistance": 20, "inductance": 0.02, "line_inductance": 1e-3, "firing_angle": 30}
 FURNACE = {"kind": "arc-furnace", "resistance": 2e-3, "inductance": 20e-6, "arc_voltage": 100 * 150 / VOLTAGE}

@@ -7,7 +7,7 @@ from drivers.protocols import DriverError, Input
 from drivers.simulated.clock import SimulatedClock
 from drivers.simulated.instruments import SimulatedDigitizer
 from drivers.simulated.sampling import Sampler
-from tests.support.sites import VOLTAGE, I, U, sampled, site_of
+from testbed.sites import VOLTAGE, I, U, sampled, site_of
 
 RESTLESS = {"resistance": 0.1, "harmonics": {5: 2.0}, "fluctuation": 5, "correlation_time": 0.1, "frequency_drift": 0.1}
 

@@ -11,7 +11,7 @@ from drivers.simulated.loads import Linear, in_series
 from drivers.simulated.network import Network
 from drivers.simulated.sampling import Probe
 from drivers.simulated.transformer import Transformer, wound
-from tests.support.sites import ALL_PHASES, OMEGA, RATE, VOLTAGE, I, U, polar, sampled, sequences, site_of, spectrum
+from testbed.sites import ALL_PHASES, OMEGA, RATE, VOLTAGE, I, U, polar, sampled, sequences, site_of, spectrum
 
 GRID = {"resistance": 0.1, "inductance": 1e-3, "harmonics": {5: (2.0, 40.0)}}
 PLANT = {"kind": "converter", "resistance": 0.5, "inductance": 5e-3, "harmonics": {5: (1.0, -70.0)}}

@@ -11,7 +11,7 @@ from campaign.analysis.emission.quantities import Impedances
 from campaign.analysis.spectrum.grouping import Groups
 from campaign.analysis.spectrum.quality import Flag
 from campaign.evaluation.windows import Windows
-from campaign.limits.standards import Connection, standard_tables
+from campaign.harmonics.limits.standards import Connection, standard_tables
 from campaign.store.capture import Header
 from procedures.emission.judging import Judge
 from procedures.emission.observation import Observation, Tier, observe

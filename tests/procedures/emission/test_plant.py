@@ -7,7 +7,7 @@ import re
 import pytest
 
 import campaign as api
-from tests.support.plans import edited, results
+from testbed.plans import edited, results
 
 PHASE_VOLTAGE = 20e3 / math.sqrt(3)
 SHORT = {

@@ -7,7 +7,7 @@ from campaign.analysis.spectrum.grouping import harmonics_alone
 from campaign.evaluation.windows import Windows
 from campaign.plan.loading import load_plan
 from procedures.emission.tally import BinTally
-from tests.support.long_runs import live_plan
+from testbed.long_runs import live_plan
 
 FIVE_TO_TWELVE = datetime(2026, 1, 1, 11, 55, tzinfo=UTC)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.validation.projection import BACKGROUND, PLAN, simulate
+from testbed.trials.projection import BACKGROUND, PLAN, simulate
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "feeders.toml"
 RATE = 6400

@@ -8,9 +8,9 @@ from itertools import product
 import numpy as np
 import pytest
 
-from benchmarks.validation.fingerprint import against_truth, closed_form, converter, evaluated, value
-from benchmarks.validation.fingerprint_devices import VOLTAGE, Device, steps, write_recording
-from tests.support.plans import edited, results
+from testbed.plans import edited, results
+from testbed.trials.fingerprint import against_truth, closed_form, converter, evaluated, value
+from testbed.trials.fingerprint_devices import VOLTAGE, Device, steps, write_recording
 
 ORDERS = (5, 7)
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.support.plans import EXAMPLES, edited, findings, results, warnings
+from testbed.plans import EXAMPLES, edited, findings, results, warnings
 
 CIRCUIT = "circuits/load-impedance"
 SINGLE_PHASE = """

@@ -5,11 +5,11 @@ import shutil
 import numpy as np
 import pytest
 
-from benchmarks.validation.fingerprint import value
 from campaign.errors import InputError
 from campaign.plan.loading import load_plan
-from tests.support.plans import edited, findings, warnings
-from tests.support.standins.bench import shortened, write_plan
+from testbed.plans import edited, findings, warnings
+from testbed.standins.bench import shortened, write_plan
+from testbed.trials.fingerprint import value
 
 STATED = "customer_impedance = { resistance = 6, inductance = 65e-3, tolerance = 20 }"
 OMEGA, UNITS, RATIO = 100 * np.pi, 400, 20_000 / 3**0.5 / 230

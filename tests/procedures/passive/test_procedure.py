@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from procedures.passive import record
-from tests.support.plans import edited, findings, results, warnings
+from testbed.plans import edited, findings, results, warnings
 
 KNOWN = "voltage-current-ratio"
 GRID = 20000**2 / 150e6 * complex(1, 10) / np.hypot(1, 10)

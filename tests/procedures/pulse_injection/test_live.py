@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from campaign.bench.simulation import build_site, probes
+from campaign.bench.simulation.building import build_site, probes
 from campaign.evaluation.capture import Capture
 from campaign.evaluation.extraction import Extractor
 from campaign.plan.loading import load_plan
@@ -18,10 +18,10 @@ from drivers.pulse.messages import Command
 from drivers.simulated.generator import SimulatedGenerator
 from drivers.simulated.sampling import Sampler
 from procedures.pulse_injection.live import Monitor, Recent
-from tests.support.generator_line import FaultyLine, await_off
-from tests.support.injection import EXAMPLE, complex_trace, results_of
-from tests.support.standins.bench import example, write_plan
-from tests.support.standins.ni_server import NiServer
+from testbed.generator_line import FaultyLine, await_off
+from testbed.injection import EXAMPLE, complex_trace, results_of
+from testbed.standins.bench import example, write_plan
+from testbed.standins.ni_server import NiServer
 
 OMEGA = 2 * np.pi * 50.03
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from procedures.pulse_injection import tracking
-from tests.support.injection import Circuit, Recording, complex_trace, imported, results_of
+from testbed.injection import Circuit, Recording, complex_trace, imported, results_of
 
 CIRCUIT = Circuit()
 RECORDING = Recording(seconds=1.0)

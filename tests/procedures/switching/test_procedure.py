@@ -1,7 +1,7 @@
 import pytest
 
-from benchmarks.validation import voltage_indices
-from tests.support.plans import EXAMPLES, edited, findings, results, warnings
+from testbed.plans import EXAMPLES, edited, findings, results, warnings
+from testbed.trials import voltage_indices
 
 INDICES = "voltage-indices"
 LINE_STATE = '[[tests.states]]\nname = "line open"\nset = { line = "off" }\n'

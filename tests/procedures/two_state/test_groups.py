@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from tests.support.long_runs import FREQUENCY, live_plan
-from tests.support.plans import findings, warnings
+from testbed.long_runs import FREQUENCY, live_plan
+from testbed.plans import findings, warnings
 
 TAPS = range(1, 9)
 CONTACTS = ", ".join(f"tap{n} = {{ output = {n} }}" for n in TAPS)

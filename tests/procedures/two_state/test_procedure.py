@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from benchmarks.validation import networks
 from campaign import load
-from tests.support.plans import QUICK, edited, findings, results, warnings
+from testbed.plans import QUICK, edited, findings, results, warnings
+from testbed.trials import networks
 
 FIT = "two-sided-fit"
 IL2 = 'phase = "L2", towards = "customer"'

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import campaign as package
-from benchmarks.sites.writing import write_site
 from campaign.errors import InputError
-from tests.support.plans import edited, findings, results, warnings
+from testbed.plans import edited, findings, results, warnings
+from testbed.site_families.writing import write_site
 
 FIT = "two-sided-fit"
 QUESTIONS = {"voltage_source": "voltage_ratio", "current_source": "current_ratio"}

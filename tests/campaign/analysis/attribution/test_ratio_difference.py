@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from benchmarks.validation.calculation_examples import EXAMPLES, outcome
 from campaign.analysis.attribution.ratio_difference import current_source_ratio
 from campaign.analysis.attribution.thevenin import Port, Sides
+from testbed.trials.calculation_examples import EXAMPLES, outcome
 
 
 @pytest.mark.parametrize("points", EXAMPLES.values(), ids=["magnitude", "angle"])

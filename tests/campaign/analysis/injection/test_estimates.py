@@ -6,7 +6,7 @@ import pytest
 from campaign.analysis.injection.estimates import Result, estimate
 from campaign.analysis.injection.lines import Background
 from drivers.pulse.sequences import leaving_unexcited, quadratic_residue
-from tests.support.injection import Circuit, Recording
+from testbed.injection import Circuit, Recording
 
 ORDERS = np.array([3, 5, 7, 11, 23])
 CIRCUIT = Circuit()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from campaign.analysis.injection.periods import PeriodCutter, without_drift
-from tests.support.injection import Recording
+from testbed.injection import Recording
 
 NO_LIMIT = np.full(3, np.inf)
 

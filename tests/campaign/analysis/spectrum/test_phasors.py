@@ -10,7 +10,7 @@ from campaign.analysis.spectrum.mains import mains_frequency, nominal_of
 from campaign.analysis.spectrum.quality import Flag
 from campaign.analysis.spectrum.sample_stream import SampleStream
 from campaign.analysis.spectrum.spectra import Setup, span_spectra
-from tests.support.signals import mains_phase, rich_phasors, vector_error, waves
+from testbed.signals import mains_phase, rich_phasors, vector_error, waves
 
 
 @pytest.mark.parametrize("rate", [12_800, 50_000])

@@ -3,7 +3,7 @@ import pytest
 
 from campaign.analysis import harmonic_phasors
 from campaign.analysis.spectrum.quality import Flag, converter_step
-from tests.support.signals import mains_phase
+from testbed.signals import mains_phase
 
 ANY = ~Flag(0)
 RATE = 12_800

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from campaign.errors import InputError
 from campaign.recordings.text import lines as line_source
-from tests.support.recordings import RATE, load, rows, save, save_workbook, signal
+from testbed.recordings import RATE, load, rows, save, save_workbook, signal
 
 TIME, VALUES = signal()
 CLEAN = ["time,U,I", *rows()]

@@ -7,7 +7,7 @@ import pytest
 
 from campaign.errors import InputError
 from campaign.recordings.units import split_unit
-from tests.support.recordings import RATE, json_in, load, rows, save, signal
+from testbed.recordings import RATE, json_in, load, rows, save, signal
 
 TIME, VALUES = signal()
 HEADINGS = {

@@ -1,0 +1,1 @@
+"""Samples from the digitizer, with the plan's limits checked as they arrive."""

@@ -1,0 +1,1 @@
+"""Who may switch what and when, and every way to the safe state."""

@@ -1,0 +1,1 @@
+"""Tables, charts and text for the report, and their colours."""

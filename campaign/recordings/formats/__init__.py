@@ -1,0 +1,1 @@
+"""One reader for each binary or standardised format. `readers.py` lists them."""

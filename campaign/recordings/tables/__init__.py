@@ -1,0 +1,1 @@
+"""Analysers' tables of harmonics."""

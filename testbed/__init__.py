@@ -1,0 +1,1 @@
+"""What tests and benchmarks share: stand-in devices, made-up sites and signals, and trials."""

@@ -1,0 +1,1 @@
+"""Stand-in devices that the real drivers talk to through their real libraries."""
