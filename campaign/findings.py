@@ -1,5 +1,6 @@
-"""A released path. `campaign.sdk` has these names too."""
+"""A released path. `campaign.sdk` has all of this."""
 
-from campaign.results.findings import Evaluation, Finding, Quantity, Trace
+from campaign.analysis.uncertainty import Quantity
+from campaign.results.findings import IN_THE_NOISE, Evaluation, Finding, Trace, Verdict
 
-__all__ = ["Evaluation", "Finding", "Quantity", "Trace"]
+__all__ = ["IN_THE_NOISE", "Evaluation", "Finding", "Quantity", "Trace", "Verdict"]

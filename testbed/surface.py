@@ -7,6 +7,7 @@ from importlib import import_module
 from pydantic import BaseModel
 from typer.main import get_command
 
+from campaign import sdk
 from campaign.cli import app
 from campaign.plan.model import PlanFile
 from campaign.plan.plugins import installed, load_plugin
@@ -28,7 +29,9 @@ PUBLIC = {
     "campaign.plan.tests": "Test State",
     "campaign.procedure": "Procedure Bench Advice",
     "campaign.recordings.series": "Series",
-    "campaign.report.exhibits": "Table Chart Paragraph",
+    "campaign.report.exhibits": "Table Chart Paragraph Method",
+    "campaign.running": "Running",
+    "campaign.sdk": " ".join(sdk.__all__),
     "drivers.protocols": "*",
     "drivers.settings": "*",
 }
@@ -82,7 +85,7 @@ def _plugins():
         yield from (
             f"procedure {name}: {key[1:]}" for key in set(_keys(load_plugin("procedures", name).test, "")) - common
         )
-    for kind in ("digitizers", "switches", "generators"):
+    for kind in ("digitizers", "switches", "generators", "sources"):
         for name in installed(kind):
             yield from _keys(load_plugin(kind, name).Settings, f"{kind} {name}")
 

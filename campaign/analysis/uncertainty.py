@@ -3,13 +3,20 @@
 Any formula applied to draws gives draws of its result, with every correlation kept.
 """
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Generic
 
 import numpy as np
+from typing_extensions import TypeVar
 
 from campaign.analysis.arrays import ComplexArray, RealArray
 
+Number = TypeVar("Number", float, complex, default=complex)
+
+COVERAGE = 1.96
+"""Standard deviations in half of a 95 % interval."""
 DRAWS = 800
 MOST_BATCHES = 40
 FEWEST_DEGREES = 3
@@ -19,20 +26,32 @@ _STUDENT = (0.0, 12.71, 4.30, 3.18, 2.78, 2.57)
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """A complex value, and how far it may be off in any direction, with 95 %."""
+class Quantity(Generic[Number]):
+    """The one uncertain number: a phasor or impedance, or as `Quantity[float]` a real value."""
 
-    value: complex
-    radius: float
+    value: Number
+    interval: tuple[float, float] | None = None
+    """With 95 %. Of a complex value, it bounds the magnitude."""
+    radius: float | None = field(default=None, compare=False)
+    """How far a complex value may be off in any direction, with 95 %."""
+
+    @staticmethod
+    def around(value: complex, radius: float) -> "Quantity":
+        return Quantity(complex(value), (max(abs(value) - radius, 0.0), abs(value) + radius), radius)
 
     @property
-    def interval(self) -> tuple[float, float]:
-        """Of the magnitude."""
-        return max(abs(self.value) - self.radius, 0.0), abs(self.value) + self.radius
+    def bounds(self) -> tuple[float, float]:
+        """The interval, or NaN twice, which fails every comparison."""
+        return self.interval or (math.nan, math.nan)
 
-    def differs_from(self, other: "Estimate", share: float = 0.0) -> bool:
-        """By more than both radii, and this share of its own size."""
-        return abs(self.value - other.value) > self.radius + other.radius + share * abs(self.value)
+    @property
+    def error(self) -> float:
+        """The radius. Without one, the value may be anywhere."""
+        return math.inf if self.radius is None else self.radius
+
+    def differs_from(self, other: "Quantity", share: float = 0.0) -> bool:
+        """By more than both errors, and this share of its own size."""
+        return abs(self.value - other.value) > self.error + other.error + share * abs(self.value)
 
 
 def normal(rng: np.random.Generator, *shape: int) -> RealArray:

@@ -11,9 +11,10 @@ from campaign.evaluation.edits import require_same_recordings
 from campaign.evaluation.extraction import Extractor
 from campaign.plan.loading import load_plan
 from campaign.plan.model import Plan
+from campaign.procedure.evaluating import evaluate_campaign
 from campaign.recordings.importing import store_recordings
-from campaign.report.contents import Contents
 from campaign.report.publishing import publish
+from campaign.results.document import CampaignResults
 from campaign.store.attachments import attach, read_beside
 from campaign.store.catalogue import Catalogue
 from campaign.store.folder import CACHE, PLAN, Folder, removed_on_failure, require_unused
@@ -53,7 +54,7 @@ def store_import(plan: Plan, out: Path, progress: Progress) -> None:
 
 def replay_folder(
     folder: Path, out: Path, progress: Progress, workers: int | None, scheduler: str | None = None
-) -> Contents:
+) -> CampaignResults:
     catalogue = Catalogue(folder)
     if out.resolve() != folder.resolve():
         require_unused(out)
@@ -69,7 +70,7 @@ def evaluate_records(
     progress: Progress,
     workers: int | None = None,
     scheduler: str | None = None,
-) -> Contents:
+) -> CampaignResults:
     activity, seconds = "", 0.0
 
     def announce(text: str) -> None:
@@ -83,7 +84,9 @@ def evaluate_records(
         progress(f"{activity}: {duration_text(seconds)} of signal done")
 
     with Extractor(catalogue.path / CACHE, workers, scheduler, advance) as extractor:
-        return publish(plan, catalogue, extractor, out, announce)
+        results = evaluate_campaign(plan, catalogue, extractor, lambda name: announce(f"Evaluating {name}"))
+    announce("Writing the report")
+    return publish(results, plan, catalogue.path, out)
 
 
 def _silent(_: str) -> None:

@@ -1,5 +1,6 @@
 """A stored campaign, opened for reading."""
 
+import json
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -9,10 +10,12 @@ from campaign.errors import InputError
 from campaign.evaluation.capture import Capture
 from campaign.evaluation.edits import require_same_recordings
 from campaign.evaluation.extraction import Extractor
-from campaign.export.folder import read_results, read_sheets
 from campaign.export.sheets import Sheet
+from campaign.export.tables import sheets_of
 from campaign.plan.loading import load_plan
 from campaign.plan.model import Plan
+from campaign.results.document import CampaignResults
+from campaign.results.file import read_results
 from campaign.store.catalogue import Catalogue
 from campaign.store.folder import CACHE, PLAN, RESULTS
 from drivers.settings import choices
@@ -39,11 +42,17 @@ class Campaign:
     @cached_property
     def results(self) -> dict[str, Any]:
         """results.json."""
+        _ = self.document  # It refuses results that are damaged, or older than the plan.
+        return dict(json.loads((self.path / RESULTS).read_bytes()))
+
+    @cached_property
+    def document(self) -> CampaignResults:
+        """The same with its types."""
         return read_results(self.path)
 
     @property
     def simulated(self) -> bool:
-        return self._catalogue.simulated if (self.path / PLAN).is_file() else bool(self.results["simulated"])
+        return self._catalogue.simulated if (self.path / PLAN).is_file() else self.document.simulated
 
     @property
     def journal(self) -> tuple[dict[str, Any], ...]:
@@ -73,7 +82,7 @@ class Campaign:
 
     @cached_property
     def _sheets(self) -> dict[str, Sheet]:
-        return {sheet.name: sheet for sheet in read_sheets(self.path)}
+        return {sheet.name: sheet for sheet in sheets_of(self.document)}
 
     @cached_property
     def _catalogue(self) -> Catalogue:

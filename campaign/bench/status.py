@@ -6,7 +6,8 @@ from typing import Protocol
 
 from campaign.bench.recent_samples import RecentSamples
 from campaign.exhibits.running import Running
-from campaign.text.wording import power_texts, with_prefix
+from campaign.harmonics.plant_exhibits import power_texts
+from campaign.text.wording import with_prefix
 
 
 @dataclass(frozen=True)

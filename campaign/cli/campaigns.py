@@ -7,10 +7,11 @@ from campaign.api import calls
 from campaign.cli.plans import open_plan
 from campaign.cli.terminal import LiveTerminal, console, rich_table
 from campaign.errors import CampaignError
-from campaign.harmonics.verdict_tables import summary_tables
+from campaign.harmonics.verdict_tables import verdict_tables
 from campaign.plan.loading import load_bench, load_plan
 from campaign.plan.model import Plan
-from campaign.report.contents import Contents
+from campaign.report.contents import overall_warnings, sections_of
+from campaign.results.document import CampaignResults
 from campaign.store.catalogue import Catalogue
 from campaign.store.folder import PLAN, REPORT, RESULTS
 from campaign.store.verify import verify
@@ -56,8 +57,8 @@ def import_plan(path: Path, out: Path) -> None:
 
 def replay_folder(folder: Path, out: Path | None, workers: int | None, scheduler: str | None) -> None:
     with LiveTerminal() as terminal:
-        contents = calls.replay_folder(folder, out or folder, terminal.show_step, workers, scheduler)
-    _show(contents, out or folder)
+        results = calls.replay_folder(folder, out or folder, terminal.show_step, workers, scheduler)
+    _show(results, out or folder)
 
 
 def verify_folder(folder: Path) -> None:
@@ -75,25 +76,25 @@ def verify_folder(folder: Path) -> None:
 
 def _evaluate(plan: Plan, out: Path) -> None:
     with LiveTerminal() as terminal:
-        contents = calls.evaluate_records(plan, Catalogue(out), out, terminal.show_step)
-    _show(contents, out)
+        results = calls.evaluate_records(plan, Catalogue(out), out, terminal.show_step)
+    _show(results, out)
 
 
-def _show(contents: Contents, out: Path) -> None:
-    results, screen = contents.results, console()
-    if results.catalogue.simulated:
+def _show(results: CampaignResults, out: Path) -> None:
+    screen = console()
+    if results.simulated:
         screen.print("\nSIMULATED DATA: not a measurement", style="bold red")
-    for table in summary_tables(results.runs, brief=True):
+    for table in verdict_tables(results.tests, brief=True):
         screen.print(rich_table(table))
-    for section in contents.sections:
+    for section in sections_of(results):
         screen.print(section.name, style="bold")
-        for text in section.answer:
+        for text in (*section.leads, *section.answer):
             screen.print(text, soft_wrap=True)
         for text in section.warnings[:MOST_WARNINGS]:
             screen.print(f"Warning: {text}", style="yellow", soft_wrap=True)
         if len(section.warnings) > MOST_WARNINGS:
             screen.print(f"The report has {len(section.warnings) - MOST_WARNINGS} more.", style="yellow")
         screen.print()
-    for text in contents.warnings:
+    for text in overall_warnings(results):
         screen.print(f"Warning: {text}", style="yellow", soft_wrap=True)
     screen.print(f"Report:  {out / REPORT}\nResults: {out / RESULTS}", soft_wrap=True)

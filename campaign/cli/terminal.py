@@ -18,14 +18,14 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from campaign.bench.status import Status
-from campaign.exhibits.kinds import Table
+from campaign.exhibits.kinds import Table, verdict_of
 from campaign.text.wording import duration_text, printable
 
 REFRESH_SECONDS = 0.2
 LOG_SECONDS = 2.0
 LAST_WORDS_SECONDS = 5.0
 MOST_MESSAGES = 10_000
-CELL_STYLES = {"utility": "bold blue", "customer": "bold yellow", "undetermined": "dim", "DISAGREE": "bold red"}
+CELL_STYLES = {"utility": "bold blue", "customer": "bold yellow", "undetermined": "dim", "fail": "bold red"}
 
 
 class _Console(Console):
@@ -157,6 +157,6 @@ def rich_table(table: Table) -> Group:
     for heading in table.head:
         drawn.add_column(Text(heading), overflow="fold")
     for row in table.rows:
-        drawn.add_row(*(Text(cell, CELL_STYLES.get(cell.partition(" (")[0], "")) for cell in row))
+        drawn.add_row(*(Text(cell, CELL_STYLES.get(verdict_of(cell), "")) for cell in row))
     caption = [Text(table.caption, "dim")] if table.caption else []
     return Group(Text(f"\n{table.title}", "bold"), drawn, *caption, Text())

@@ -3,7 +3,7 @@
 from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from campaign.analysis.arrays import RealArray
 from campaign.analysis.spectrum.grouping import harmonics_alone
 from campaign.analysis.spectrum.phasors import referred
-from campaign.analysis.spectrum.quality import Flag, voltage_events
+from campaign.analysis.spectrum.quality import Flag, VoltageMemory
 from campaign.analysis.spectrum.sample_stream import SampleStream
 from campaign.analysis.spectrum.spectra import MIN_SAMPLES_PER_CYCLE, Setup
 from campaign.errors import InputError
@@ -21,27 +21,10 @@ from campaign.evaluation.waveform import Calibration, Waveform
 from campaign.evaluation.windows import Windows
 from campaign.plan.model import Plan
 from campaign.plan.tests import MAX_ORDER
+from campaign.results.document import Census
 from campaign.store.capture import Place, Position, StoredCapture
 from campaign.store.catalogue import despite_thinning
 from campaign.store.records import read_phasors, read_samples
-
-_REMEMBERED_WINDOWS = 300
-"""A minute of earlier levels helps to tell a dip from the usual voltage."""
-
-
-@dataclass(frozen=True)
-class Census:
-    """What became of a capture's windows."""
-
-    total: int
-    flagged: dict[str, int]
-    """By cause, in plain words. A window can have several."""
-    usable: int
-    cycles: int
-    """Per window; the fewest if the capture is short, and 0 for a table of phasors."""
-    max_order: int
-    """The highest order that every usable window resolves."""
-    short: bool
 
 
 class Capture:
@@ -179,13 +162,11 @@ class Capture:
         peaks = tuple(column.peak for column in self.calibration.columns) + (None,) * len(wiring.derived)
         setup = Setup(float(rate), float(nominal), MAX_ORDER, wiring.tracked, peaks, groups)
         voltages = sorted({row for phase in wiring.phases for row in wiring.sources(wiring.voltage(phase))})
-        history = np.empty((0, len(voltages), 3))
+        memory = VoltageMemory()
         calibration = self.calibration if wiring.derived else None
         for extract in self._extractor.extracts(self.stored, setup, self._columns, calibration):
             levels = extract.levels[:, voltages] * np.abs(self.calibration.factors[voltages, None])
-            live = extract.windows.flags & Flag.LOST_SYNCHRONISATION == 0
-            history = np.concatenate([history[-_REMEMBERED_WINDOWS:], levels[live]])
-            flags = extract.windows.flags | voltage_events(levels, history)
+            flags = memory.flagged(extract.windows.flags, levels)
             yield self._calibrated(replace(extract.windows, flags=flags)), extract.cycles, extract.short
 
     def _calibrated(self, stored: Windows) -> Windows:

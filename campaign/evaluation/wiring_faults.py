@@ -8,6 +8,7 @@ import numpy as np
 from campaign.analysis.arrays import ComplexArray
 from campaign.plan.channels import PCC, Wiring
 from campaign.plan.model import Plan
+from campaign.text.reasons import Reason
 from campaign.text.wording import listing, with_prefix
 
 VOLTAGE_TOLERANCE = 0.2
@@ -17,7 +18,7 @@ UNEVEN = 1.6
 KIRCHHOFF = 0.2
 """Of the largest current."""
 IDLE = 0.02
-MISWIRED = "the wiring contradicts the plan"
+MISWIRED = Reason("miswired", "the wiring contradicts the plan")
 
 
 def contradictions(fundamentals: ComplexArray, plan: Plan) -> list[str]:

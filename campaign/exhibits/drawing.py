@@ -3,31 +3,25 @@
 import io
 import re
 import warnings
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from campaign.analysis.arrays import RealArray
-from campaign.exhibits.colours import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR
-from campaign.exhibits.kinds import Chart
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from campaign.exhibits import colours
+from campaign.exhibits.kinds import Axes, Chart, Drawing, Figure
 
 WIDTH = 7.0
-SERIES_COLOURS = (UTILITY_COLOUR, CUSTOMER_COLOUR, "#1b9e77", "#7b3294", NEUTRAL_COLOUR, "#c51b7d", "#8c6d31")
 STYLE: dict[Any, Any] = {
     "font.size": 8,
     "font.sans-serif": ["DejaVu Sans"],
     "axes.titlesize": 8.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.edgecolor": NEUTRAL_COLOUR,
+    "axes.edgecolor": colours.NEUTRAL,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
-    "grid.color": "#e5e7eb",
+    "grid.color": colours.FAINT,
     "legend.frameon": False,
     "lines.linewidth": 1.3,
     "svg.fonttype": "none",
@@ -36,31 +30,22 @@ STYLE: dict[Any, Any] = {
 }
 
 
-@dataclass(frozen=True)
-class _Drawn:
-    svg: str
-
-    def __call__(self, figure: "Figure") -> None:
-        raise TypeError("a chart is drawn only once")
-
-
-def drawn(chart: Chart, number: int) -> Chart:
-    """The same chart, which no longer refers to its data."""
-    return replace(chart, draw=_Drawn(chart_svg(chart, number)))
+def drawn(chart: Chart, place: str) -> Drawing:
+    """`place` keeps the ids of one page's charts apart."""
+    return Drawing(
+        chart.title, (_svg(chart, f"{place} {chart.title}"),), chart.caption, chart.annex, chart.at_each_point
+    )
 
 
-def chart_svg(chart: Chart, number: int) -> str:
-    """`number` keeps the ids of one page's charts apart."""
-    if isinstance(chart.draw, _Drawn):
-        return chart.draw.svg
+def _svg(chart: Chart, salt: str) -> str:
     import matplotlib
     from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.figure import Figure
     from matplotlib.rcsetup import cycler
 
-    cycle = cycler(color=SERIES_COLOURS)
+    cycle = cycler(color=(colours.UTILITY, colours.CUSTOMER, *colours.SERIES))
     with (
-        matplotlib.rc_context({**STYLE, "axes.prop_cycle": cycle, "svg.hashsalt": str(number)}),
+        matplotlib.rc_context({**STYLE, "axes.prop_cycle": cycle, "svg.hashsalt": salt}),
         warnings.catch_warnings(),
     ):
         # The browser draws the text, with its own fonts.
@@ -80,13 +65,13 @@ def chart_svg(chart: Chart, number: int) -> str:
     return svg[svg.index("<svg") :].replace("'DejaVu Sans'", "Report, 'Segoe UI', Helvetica, Arial")
 
 
-def bars(axes: "Axes", orders: RealArray, heights: RealArray, floor: float, **style: object) -> None:
+def bars(axes: Axes, orders: RealArray, heights: RealArray, floor: float, **style: object) -> None:
     """All bars as one broken line."""
     ends = np.stack([np.full(len(orders), floor), np.maximum(heights, floor), np.full(len(orders), np.nan)], axis=1)
     axes.plot(np.repeat(orders, 3), ends.ravel(), solid_capstyle="butt", **style)  # type: ignore[arg-type]
 
 
-def _label_log_axes_plainly(figure: "Figure") -> None:
+def _label_log_axes_plainly(figure: Figure) -> None:
     """0.1, 1, 10 in place of powers of ten; with 2 and 5 between them where the axis is short."""
     from matplotlib.ticker import FuncFormatter, LogFormatter
 

@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from campaign.export.stored import StoredTest
 from campaign.plan.tests import MAX_ORDER
 from campaign.recordings.recording import SIMULATED_MARK
-from campaign.results.equivalents import Equivalent, Model, known, preferred
+from campaign.results.document import CampaignResults, best_model
+from campaign.results.equivalents import Equivalent, Model, known
 from campaign.text.wording import clipped
 
 OPEN = 1e9
@@ -19,18 +19,18 @@ BASE_CURRENT = 1e-3
 _LAGS = {"positive": 1, "negative": -1, "zero": 0}
 
 
-def write_plants(tests: Sequence[StoredTest], title: str, simulated: bool, out: Path) -> list[Path]:
+def write_plants(results: CampaignResults, out: Path) -> list[Path]:
     """plant.dss, and beside it one file for each model if there are several."""
-    chosen = preferred((test.name, model) for test in tests for model in test.models)
+    chosen = best_model(results.tests)
     files = {"plant.dss": chosen} if chosen else {}
     every = {
         f"plant-test{number}{'' if model.bin is None else f'-{model.bin}percent'}.dss": (test.name, model)
-        for number, test in enumerate(tests, 1)
+        for number, test in enumerate(results.tests, 1)
         for model in test.models
         if model.sound
     }
     for name, (test, model) in (files | (every if len(every) > 1 else {})).items():
-        lines = [*map(_comment, _heading(model, title, test, simulated)), "", *_objects(model), ""]
+        lines = [*map(_comment, _heading(model, results.title, test, results.simulated)), "", *_objects(model), ""]
         (out / name).write_text("\n".join(lines), encoding="ascii", newline="\r\n")
         files[name] = test, model
     return [out / name for name in files]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from campaign.procedure.contract import Cell, Row
+from campaign.results.cells import Cell, Row
 
 _SHEET_ROWS = 1_000_000
 _CELL_LENGTH = 32_000

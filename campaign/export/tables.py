@@ -1,18 +1,21 @@
-"""results.json as flat tables. docs/export.md describes the columns."""
+"""The results as flat tables. docs/export.md describes the columns."""
 
 import cmath
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
-from typing import Any
 
-from campaign.export.flattening import PLACE, Entry, at_index, flat
+from campaign.analysis.uncertainty import Quantity
 from campaign.export.plant_tables import plant_rows
 from campaign.export.sheets import Sheet
 from campaign.plan.plugins import installed, load_plugin
-from campaign.procedure.contract import Cell, Row
 from campaign.recordings.recording import SIMULATED_MARK
+from campaign.results.cells import Cell, Row, at_instant, cells_of
+from campaign.results.document import CampaignResults, TestResult
+from campaign.results.findings import Finding
+from campaign.results.values import plain
 
 _CONVENTIONS = (
     "Values are rms in V, A and Ω unless a unit is given. Angles are in degrees, as cosine phase, and refer to the "
@@ -21,91 +24,81 @@ _CONVENTIONS = (
 )
 
 
-def sheets_of(results: Entry) -> list[Sheet]:
+def sheets_of(results: CampaignResults) -> list[Sheet]:
     """Only those that have rows. Every row says whether it is measured or simulated."""
-    origin = {"data": SIMULATED_MARK if results["simulated"] else "measured"}
+    origin: dict[str, Cell] = {"data": SIMULATED_MARK if results.simulated else "measured"}
     tables: dict[str, list[Row]] = defaultdict(list)
-    tables["notes"] = [origin | row for row in _notes(results)]
-    for test in results["tests"]:
-        start: dict[str, Cell] = {**origin, "test": test["name"], **flat({"sweep": test.get("sweep") or {}})}
-        known = test["procedure"] in installed("procedures")
-        own_rows = load_plugin("procedures", test["procedure"]).export if known else None
-        for name, row in chain((own_rows or _finding_rows)(test["findings"]), plant_rows(test)):
+    tables["notes"] = [{**origin, "test": test, "kind": kind, "text": text} for test, kind, text in _notes(results)]
+    for test in results.tests:
+        start = origin | cells_of({"test": test.name, "sweep": test.sweep or {}})
+        for name, row in chain(_rows_of_findings(test), _rows_of_checks(test), plant_rows(test)):
             tables[name].append({**start, **row})
     return [Sheet(name, rows) for name, rows in tables.items()]
 
 
-def _notes(results: Entry) -> Iterator[dict[str, Any]]:
-    general = [("title", results.get("title")), ("software", f"harmonic-campaign {results.get('software', '')}")]
-    general += [("conventions", _CONVENTIONS), *(("warning", text) for text in results.get("warnings", ()))]
-    yield from ({"test": None, "kind": kind, "text": text} for kind, text in general)
-    for test in results["tests"]:
-        for kind, key in (("answer", "answer"), ("warning", "warnings")):
-            yield from ({"test": test["name"], "kind": kind, "text": text} for text in test.get(key, ()))
+def _notes(results: CampaignResults) -> Iterator[tuple[str | None, str, str]]:
+    general = {"title": results.title, "software": f"harmonic-campaign {results.software}", "conventions": _CONVENTIONS}
+    general |= {kind: text for kind, text in (("commit", results.commit), ("id", results.id)) if text}
+    yield from ((None, kind, text) for kind, text in general.items())
+    yield from ((None, "warning", text) for text in results.warnings)
+    for test in results.tests:
+        yield from [(test.name, "summary", test.summary.lead)] if test.summary else ()
+        yield from ((test.name, "answer", text) for text in test.answer)
+        yield from ((test.name, "warning", text) for text in test.warnings)
 
 
-def _split(entry: Entry, count: int) -> tuple[dict[str, Any], dict[str, Any]]:
-    """What holds for the whole finding, and what has a value for each of `count` instants."""
-    fixed, varying = {}, {}
-    for key, value in entry.items():
-        if isinstance(value, Mapping) and "abs" not in value:
-            fixed[key], varying[key] = _split(value, count)
-        else:
-            series = value["abs"] if isinstance(value, Mapping) else value
-            (varying if isinstance(series, list) and len(series) == count else fixed)[key] = value
-    return fixed, varying
+def _rows_of_checks(test: TestResult) -> Iterator[tuple[str, Row]]:
+    yield from (("checks", cells_of(check)) for check in test.checks)
+    for series in test.series:
+        bounds = {} if series.interval is None else {"low": series.interval[:, 0], "high": series.interval[:, 1]}
+        start = cells_of({"name": series.name, "unit": series.unit, "capture": series.capture})
+        columns = {"time": series.time, "value": series.values, **bounds}
+        yield from (("series", start | cells_of(columns, instant)) for instant in range(len(series.time)))
 
 
-def _finding_rows(findings: Sequence[Entry]) -> Iterator[tuple[str, Row]]:
-    for finding in findings:
-        place = {key: finding.get(key) for key in PLACE}
-        times = finding.get("time")
-        fixed, varying = _split(finding, -1 if times is None else len(times))
-        yield from (
-            ("couplings", place | {"sequence": finding.get("sequence")} | flat(term))
-            for term in fixed.pop("couplings", ())
-        )
-        yield "findings", place | flat(fixed)
-        if model := _customer_model(fixed):
-            yield "customer-model", place | model
-        for index in range(len(times or ())):
-            instant = at_index(varying, index)
-            yield "findings-over-time", place | {"time": instant["time"]} | flat(instant)
-            if not model and (passing := _customer_model(instant)):
-                yield "customer-model", place | {"time": instant["time"]} | passing
+def _rows_of_findings(test: TestResult) -> Iterable[tuple[str, Row]]:
+    procedure = load_plugin("procedures", test.procedure) if test.procedure in installed("procedures") else None
+    if procedure and (procedure.tables or procedure.export):
+        return procedure.tables(test) if procedure.tables else procedure.export(plain(test.findings))  # type: ignore[no-any-return]
+    return chain.from_iterable(map(_usual_rows, test.findings))
 
 
-def _customer_model(finding: Entry) -> dict[str, Cell] | None:
-    source = finding.get("customer_voltage") or _source_behind(finding)
-    voltage, impedance = _complex(source), _complex(finding.get("customer_impedance"))
-    if voltage is None or not impedance:
+def _usual_rows(finding: Finding) -> Iterator[tuple[str, Row]]:
+    place = cells_of({key: getattr(finding, key) for key in ("method", "order", "phase", "feeder")})
+    yield from (
+        ("couplings", place | {"sequence": finding.sequence} | cells_of(term)) for term in finding.couplings or ()
+    )
+    yield "findings", place | cells_of(replace(finding, couplings=None))
+    if model := _customer_model(finding, None):
+        yield "customer-model", place | model
+    for instant, time in enumerate(() if finding.time is None else plain(finding.time)):
+        yield "findings-over-time", place | {"time": time} | cells_of(finding, instant)
+        if not model and (passing := _customer_model(finding, instant)):
+            yield "customer-model", place | {"time": time} | passing
+
+
+def _customer_model(finding: Finding, instant: int | None) -> dict[str, Cell] | None:
+    def known(value: object) -> Quantity | None:
+        value = value if instant is None else at_instant(value, instant)
+        return value if isinstance(value, Quantity) and cmath.isfinite(value.value) else None
+
+    source, impedance = known(finding.customer_voltage), known(finding.customer_impedance)
+    contribution, grid = known(finding.customer_contribution), known(finding.utility_impedance)
+    if impedance and not finding.customer_voltage and contribution and grid and grid.value:
+        # Some methods state only the contribution, Uc = Vc·Zu / (Zu + Zc).
+        source = Quantity(contribution.value * (grid.value + impedance.value) / grid.value)
+    if not (source and impedance and impedance.value):
         return None
-    current, admittance = voltage / impedance, 1 / impedance
-    derived = {
-        "resistance": impedance.real,
-        "reactance": impedance.imag,
+    current, admittance = source.value / impedance.value, 1 / impedance.value
+    columns = {
+        "voltage": source,
+        "impedance": impedance,
+        "resistance": impedance.value.real,
+        "reactance": impedance.value.imag,
         "current_abs": abs(current),
         "current_deg": math.degrees(cmath.phase(current)),
         "conductance": admittance.real,
         "susceptance": admittance.imag,
+        "reason": finding.reason if instant is None else None,
     }
-    thevenin = flat({"voltage": source, "impedance": finding["customer_impedance"]})
-    rounded = {key: float(f"{value:.7g}") for key, value in derived.items()}
-    return {**thevenin, **rounded, "reason": finding.get("reason")}
-
-
-def _source_behind(finding: Entry) -> Entry | None:
-    """Vc from its contribution Uc = Vc·Zu / (Zu + Zc), for the methods that state only that."""
-    uc, zu, zc = (
-        _complex(finding.get(key)) for key in ("customer_contribution", "utility_impedance", "customer_impedance")
-    )
-    if uc is None or not zu or zc is None:
-        return None
-    size, angle = cmath.polar(uc * (zu + zc) / zu)
-    return {"abs": float(f"{size:.7g}"), "deg": float(f"{math.degrees(angle):.7g}"), "interval": None}
-
-
-def _complex(quantity: Entry | None) -> complex | None:
-    if not quantity or quantity["abs"] is None or quantity["deg"] is None:
-        return None
-    return cmath.rect(quantity["abs"], math.radians(quantity["deg"]))
+    return cells_of(columns)

@@ -4,10 +4,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from campaign.results.findings import IN_THE_NOISE, Evaluation, Finding
-from campaign.text.wording import CAUSES_VOLTAGE, DRIVES_CURRENT, orders_text, sentence
+from campaign.results.findings import Evaluation, Finding
+from campaign.text.wording import orders_text, sentence
 
 SIDES = ("customer", "utility")
+DRIVES_CURRENT = "Drives the harmonic current"
+CAUSES_VOLTAGE = "Causes the harmonic voltage"
+SHARES_EXPLAINED = (
+    "A source has a positive share. A feeder that absorbs the harmonic has a negative one, which lifts the sources "
+    "above 100 %."
+)
 
 
 @dataclass(frozen=True)
@@ -71,4 +77,4 @@ def verdict_sentences(by_order: dict[int, list[Finding]]) -> tuple[str, ...]:
 
 
 def is_silent(findings: Sequence[Finding]) -> bool:
-    return all(finding.reason == IN_THE_NOISE for finding in findings)
+    return all(finding.is_in_noise for finding in findings)

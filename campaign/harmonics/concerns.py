@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from campaign.harmonics.answer import QUESTIONS, headline_by_order, sides_named
 from campaign.plan.model import Plan
-from campaign.procedure.evaluating import Results, RunResult
+from campaign.results.document import CampaignResults, TestResult
 from campaign.results.findings import Finding
 from campaign.results.levels import Level, Levels
 
@@ -24,7 +24,7 @@ class Concern:
 
     level: Level
     levels: Levels
-    run: RunResult
+    run: TestResult
     tests: tuple[Sequence[Finding], ...] = ()
     """The headline's findings at this order, of each test that has the same equipment in circuit."""
 
@@ -66,13 +66,15 @@ class Concerns:
     minor: tuple[Concern, ...]
 
 
-def concerns_of(results: Results) -> Concerns:
+def concerns_of(results: CampaignResults, plan: Plan, rows: int = MOST_ROWS) -> Concerns:
+    """A test with a summary of its own adds only the orders that it attributes, or that exceed a limit."""
     candidates = [
         Concern(level, levels, run)
-        for run in results.runs
-        if (levels := run.evaluation.levels)
+        for run in results.tests
+        if (levels := run.levels)
         for level in levels.orders
         if level.limited or not levels.imposed
+        if not run.summary or level.verdict == "fail" or level.order in headline_by_order(run)
     ]
     worst: dict[int, Concern] = {}
     # Limits hold for a statistic over time, so a short test's moment must not overrule one.
@@ -80,25 +82,25 @@ def concerns_of(results: Results) -> Concerns:
         worst.setdefault(concern.level.order, concern)
     ranked = sorted(worst.values(), key=lambda concern: (concern.matters, concern.rank), reverse=True)
     count = max(sum(concern.matters for concern in ranked), 1)
-    major = [_with_findings(concern, results) for concern in ranked[:count]]
+    major = [_with_findings(concern, results, plan) for concern in ranked[:count]]
     # Beside orders with a cause, a row that holds only a size says little.
     any_tested = any(concern.tests for concern in major)
-    telling = [c for c in major if c is major[0] or c.tests or c.level.limited or not any_tested][:MOST_ROWS]
-    further = tuple(concern for concern in major if not any(concern is shown for shown in telling))
-    return Concerns(tuple(telling), further, tuple(ranked[count:]))
+    informative = [c for c in major if c is major[0] or c.tests or c.level.limited or not any_tested][:rows]
+    further = tuple(concern for concern in major if not any(concern is shown for shown in informative))
+    return Concerns(tuple(informative), further, tuple(ranked[count:]))
 
 
-def _with_findings(concern: Concern, results: Results) -> Concern:
-    own, order, plan = concern.run, concern.level.order, results.plan
-    tests: dict[str, list[Finding]] = {own.run.test.name: headline_by_order(own.evaluation).get(order, [])}
+def _with_findings(concern: Concern, results: CampaignResults, plan: Plan) -> Concern:
+    own, order = concern.run, concern.level.order
+    tests: dict[str, list[Finding]] = {own.test: headline_by_order(own).get(order, [])}
     # A point of a sweep that has its own answer is like no other test.
-    for other in () if own.run.point and tests[own.run.test.name] else results.runs:
-        if other.run.test.name != own.run.test.name and _circuit(other, plan) == _circuit(own, plan):
-            found = headline_by_order(other.evaluation).get(order, [])
+    for other in () if own.sweep and tests[own.test] else results.tests:
+        if other.test != own.test and _circuit(other, plan) == _circuit(own, plan):
+            found = headline_by_order(other).get(order, [])
             asked = any(getattr(finding, question.verdict) for finding in found for question in QUESTIONS)
-            tests.setdefault(other.run.test.name, []).extend(found if asked else ())
+            tests.setdefault(other.test, []).extend(found if asked else ())
     return Concern(concern.level, concern.levels, own, tuple(filter(None, tests.values())))
 
 
-def _circuit(result: RunResult, plan: Plan) -> dict[str, bool]:
-    return plan.contacts(result.run.test.states[0].set)
+def _circuit(result: TestResult, plan: Plan) -> dict[str, bool]:
+    return next(plan.contacts(run.test.states[0].set) for run in plan.runs if run.name == result.name)

@@ -12,19 +12,19 @@ from campaign.analysis.attribution.modes import SEQUENCES, mixed, sequences
 from campaign.analysis.attribution.thevenin import Port
 from campaign.analysis.emission.quantities import referred_to
 from campaign.analysis.passive.port_series import PortSeries
-from campaign.analysis.uncertainty import Estimate, mean_with_radius
-from campaign.plan.channels import Accuracy
+from campaign.analysis.uncertainty import Quantity, mean_with_radius
 from campaign.plan.model import Plan
 from campaign.results.equivalents import Equivalent, Model
 from campaign.results.findings import Finding, estimate_of
+from campaign.text.reasons import Reason
 
 LARGEST_ERROR = 0.5
 """Of Zc, and of both impedances together over |Zu + Zc|. Beyond it a model is a guess."""
 LEAST_STEADY = 0.8
 """The source's mean over its rms. Below it a prevailing angle means nothing."""
-UNCERTAIN = "the plant's impedance is too uncertain"
-UNBALANCED = "the plant is unbalanced, so that its sequences act on each other"
-UNSTEADY = "the plant's source has no steady angle"
+UNCERTAIN = Reason("impedance-uncertain", "the plant's impedance is too uncertain")
+UNBALANCED = Reason("unbalanced", "the plant is unbalanced, so that its sequences act on each other")
+UNSTEADY = Reason("unsteady-source", "the plant's source has no steady angle")
 
 
 def natural_sequence(order: int) -> str:
@@ -65,25 +65,31 @@ def _if_balanced(phases: Sequence[Equivalent]) -> Equivalent:
 def _impedances(place: Equivalent, finding: Finding) -> Equivalent:
     utility, customer = estimate_of(finding.utility_impedance), estimate_of(finding.customer_impedance)
     if finding.withheld or not customer:
-        one_side = "only the grid's impedance is known" if utility and not finding.withheld else None
+        one_side = (
+            Reason("grid-only", "only the grid's impedance is known") if utility and not finding.withheld else None
+        )
         return replace(place, reason=one_side or finding.reason or UNCERTAIN)
-    if not customer.radius < LARGEST_ERROR * abs(customer.value):
+    if not customer.error < LARGEST_ERROR * abs(customer.value):
         return replace(place, reason=UNCERTAIN)
     utility = utility if utility and are_sound(utility, customer) else None
     source = estimate_of(finding.customer_voltage)
     return replace(place, utility_impedance=utility, customer_impedance=customer, customer_voltage=source)
 
 
-def are_sound(utility: Estimate, customer: Estimate) -> bool:
-    return utility.radius + customer.radius < LARGEST_ERROR * abs(utility.value + customer.value)
+def are_sound(utility: Quantity, customer: Quantity) -> bool:
+    return utility.error + customer.error < LARGEST_ERROR * abs(utility.value + customer.value)
 
 
 def model_of(known: Sequence[Equivalent], port: PortSeries, centre: int | None, plan: Plan) -> Model:
     """`port` is shaped (instant, metered phase, order). Where `known` has a source, its radius is the least one."""
     wiring, phases, whole = plan.wiring, plan.wiring.metered(), port.overall()
     balanced = plan.phase_count == 3 and len(phases) < 3
-    voltages = _by_place(port.voltage, whole.voltage_noise[0], port, phases, wiring.accuracy(wiring.voltage(phases[0])))
-    currents = _by_place(port.current, whole.current_noise[0], port, phases, wiring.accuracy(wiring.current(phases[0])))
+    voltages = _by_place(
+        port.voltage, whole.voltage_noise[0], port, phases, wiring.phasor_margin(wiring.voltage(phases[0]))
+    )
+    currents = _by_place(
+        port.current, whole.current_noise[0], port, phases, wiring.phasor_margin(wiring.current(phases[0]))
+    )
 
     def completed(equivalent: Equivalent) -> Equivalent:
         order, impedance = equivalent.order, equivalent.customer_impedance
@@ -91,13 +97,14 @@ def model_of(known: Sequence[Equivalent], port: PortSeries, centre: int | None, 
             return equivalent
         bare = Equivalent(order, equivalent.sequence, equivalent.phase)
         if order >= port.voltage.shape[2] or not np.isfinite(whole.power[..., order]).all():
-            return replace(bare, reason="the record does not resolve this order")
+            return replace(bare, reason=Reason("unresolved", "the record does not resolve this order"))
         place = equivalent.place
         voltage, current = (
-            Estimate(complex(means[order]), float(radii[order])) for means, radii in (voltages[place], currents[place])
+            Quantity.around(complex(means[order]), float(radii[order]))
+            for means, radii in (voltages[place], currents[place])
         )
         thevenin, norton = _sources(voltage, current, impedance, equivalent.customer_voltage)
-        if not _is_steady(whole, order, impedance.value, thevenin.radius):
+        if not _is_steady(whole, order, impedance.value, thevenin.error):
             return replace(bare, reason=UNSTEADY)
         return replace(equivalent, voltage=voltage, current=current, customer_voltage=thevenin, customer_current=norton)
 
@@ -108,7 +115,7 @@ def model_of(known: Sequence[Equivalent], port: PortSeries, centre: int | None, 
 
 
 def _by_place(
-    values: ComplexArray, noise: RealArray, port: PortSeries, phases: Sequence[str], accuracy: Accuracy
+    values: ComplexArray, noise: RealArray, port: PortSeries, phases: Sequence[str], margin: float
 ) -> dict[str, tuple[ComplexArray, RealArray]]:
     """Means and their radii over the orders, by phase and by sequence. One phase stands for each sequence."""
     fundamentals = port.voltage[..., 1].mean(axis=0)
@@ -118,24 +125,24 @@ def _by_place(
         modes = np.repeat(referred_to(values[:, :1], fundamentals[:1]), 3, axis=1)
     means, radii = mean_with_radius(np.concatenate([values, modes], axis=1))
     # Unlike transducers carry a share of the strongest sequence over into the others.
-    systematic = abs(means).max(axis=0) * math.hypot(accuracy.gain / 100, math.radians(accuracy.phase))
+    systematic = abs(means).max(axis=0) * margin
     radii = np.sqrt(radii**2 + systematic**2 + 4 * np.nan_to_num(noise).mean(axis=0) / port.count.sum())
     return dict(zip((*phases, *SEQUENCES), zip(means, radii, strict=True), strict=True))
 
 
 def _sources(
-    voltage: Estimate, current: Estimate, impedance: Estimate, found: Estimate | None
-) -> tuple[Estimate, Estimate]:
+    voltage: Quantity, current: Quantity, impedance: Quantity, found: Quantity | None
+) -> tuple[Quantity, Quantity]:
     """Vc = V + Zc·I and Ic = I + V/Zc. What a test allowed for beyond the errors of those three holds for both."""
     size = abs(impedance.value)
-    measured = math.hypot(voltage.radius, size * current.radius)
-    radius = math.hypot(measured, abs(current.value) * impedance.radius)
-    further = math.sqrt(max((found.radius if found else 0) ** 2 - radius**2, 0))
-    by_impedance = abs(voltage.value) * impedance.radius / (size - impedance.radius)
+    measured = math.hypot(voltage.error, size * current.error)
+    radius = math.hypot(measured, abs(current.value) * impedance.error)
+    further = math.sqrt(max((found.error if found else 0) ** 2 - radius**2, 0))
+    by_impedance = abs(voltage.value) * impedance.error / (size - impedance.error)
     source = voltage.value + impedance.value * current.value
     return (
-        Estimate(source, math.hypot(radius, further)),
-        Estimate(source / impedance.value, math.hypot(measured, further, by_impedance) / size),
+        Quantity.around(source, math.hypot(radius, further)),
+        Quantity.around(source / impedance.value, math.hypot(measured, further, by_impedance) / size),
     )
 
 

@@ -12,31 +12,18 @@ from campaign.analysis.attribution.thevenin import Port
 from campaign.analysis.emission.level import amplification, emission_level
 from campaign.analysis.emission.quantities import power_bins
 from campaign.analysis.passive.port_series import PortSeries
-from campaign.analysis.uncertainty import mean_with_radius
-from campaign.evaluation.capture import Capture
+from campaign.analysis.uncertainty import Quantity, mean_with_radius
 from campaign.evaluation.windows import Windows
-from campaign.evaluation.wiring_faults import contradictions
 from campaign.harmonics.limits.applicable import Observed, limit_tables, strictest
-from campaign.harmonics.limits.tables import LimitTable, worst
+from campaign.harmonics.limits.tables import LimitTable
 from campaign.harmonics.modelling import impedances_found, model_of
 from campaign.plan.model import Plan
-from campaign.results.findings import Evaluation, Finding, Quantity, Trace, estimate_of
-from campaign.results.levels import Level, Levels, Size, against
+from campaign.results.checks import judge, worst
+from campaign.results.findings import Evaluation, Finding, Trace, estimate_of
+from campaign.results.levels import Level, Levels
 
-MOST_WINDOWS = 256
 LEAST_GENERATION = 0.05
 """A plant that delivers this share of its reference power counts as generating."""
-
-
-def sampled(captures: Sequence[Capture]) -> Windows | None:
-    """Usable windows, spread over the captures."""
-    samples = [sample for capture in captures if (sample := capture.digest.sample)]
-    if not samples:
-        return None
-    orders = np.s_[..., : 1 + min(sample.max_order for sample in samples)]
-    step = math.ceil(sum(map(len, samples)) / MOST_WINDOWS)
-    cut = (replace(sample, values=sample.values[orders], noise=sample.noise[orders]) for sample in samples)
-    return Windows.join([sample.select(slice(None, None, step)) for sample in cut])
 
 
 @np.errstate(all="ignore")
@@ -68,9 +55,8 @@ def with_normal_operation(evaluation: Evaluation, windows: Windows | None, plan:
     equivalents = impedances_found(findings, plan, has_zero_sequence(whole.current[0, :, 1:]))
     centre = int(power_bins(np.array(abs(power.real)), rated)) if rated else None
     models = (model_of(equivalents, port, centre, plan),) if equivalents else ()
-    if not contradictions(windows.values[..., 1].mean(axis=0), plan):
-        generates = power.real > LEAST_GENERATION * (rated or abs(power))
-        levels = _judged(levels, plan, Observed(reference, generates, background_of(evaluation, plan)))
+    generates = power.real > LEAST_GENERATION * (rated or abs(power))
+    levels = _judged(levels, plan, Observed(reference, generates, background_of(evaluation, plan)))
     return replace(evaluation, levels=levels, models=models)
 
 
@@ -95,18 +81,17 @@ def _measured(windows: Windows, plan: Plan) -> Levels:
     squares, radii = mean_with_radius(abs(windows.values.astype(complex)) ** 2)
     rms, noise = np.sqrt(squares.real), 2 * np.sqrt(np.mean(np.nan_to_num(windows.noise) ** 2, axis=0))
 
-    def size(row: int, order: int, scale: float, readings: int) -> Size:
-        value, gain = rms[row, order], readings * wiring.accuracy(row).gain / 100
-        error = math.hypot(radii[row, order] / (2 * value or 1), noise[row, order]) + gain * value
-        return Size(float(scale * value), (float(scale * max(value - error, 0)), float(scale * (value + error))))
+    def size(row: int, order: int, scale: float) -> Quantity[float]:
+        value = rms[row, order]
+        error = math.hypot(radii[row, order] / (2 * value or 1), noise[row, order], wiring.level_margin(row) * value)
+        return Quantity(float(scale * value), (float(scale * max(value - error, 0)), float(scale * (value + error))))
 
     def level(order: int) -> Level:
         phase = max(wiring.phases, key=lambda name: np.nan_to_num(np.divide(*rms[wiring.voltage(name), [order, 1]])))
         row, currents = wiring.voltage(phase), [wiring.current(name) for name in wiring.metered()]
         largest = max(currents, key=lambda current: np.nan_to_num(rms[current, order]), default=None)
-        current = size(largest, order, 1, 1) if largest is not None and np.isfinite(rms[largest, order]) else None
-        # A voltage in percent is a ratio of two readings, each with the transducer's error.
-        return Level(order, phase, size(row, order, 100 / rms[row, 1], 2), current)
+        current = size(largest, order, 1) if largest is not None and np.isfinite(rms[largest, order]) else None
+        return Level(order, phase, size(row, order, 100 / rms[row, 1]), current)
 
     found = map(level, range(2, windows.max_order + 1))
     return Levels("rms in normal operation", None, tuple(each for each in found if math.isfinite(each.voltage.value)))
@@ -115,16 +100,16 @@ def _measured(windows: Windows, plan: Plan) -> Levels:
 def _attributed(level: Level, finding: Finding, port: PortSeries) -> Level:
     to_percent = 100 / math.sqrt(port.voltage_square[0, 1])
 
-    def size(key: str) -> Size | None:
-        found = finding.details.get(f"{key}_rms", getattr(finding, key))
+    def size(key: str) -> Quantity[float] | None:
+        found = getattr(finding, f"{key}_rms") or getattr(finding, key)
         if isinstance(found, Trace) and found.interval is not None:
             sizes = np.column_stack([abs(found.values), found.interval])
             if len(sizes := sizes[np.isfinite(sizes).all(axis=1)]):
                 value, low, high = (to_percent * np.sqrt(np.mean(sizes**2, axis=0))).tolist()
-                return Size(value, (low, high))
+                return Quantity(value, (low, high))
         if isinstance(found, Quantity) and np.isfinite(found.value):
-            low, high = (to_percent * bound for bound in found.interval or (math.nan, math.nan))
-            return Size(to_percent * abs(found.value), (low, high) if math.isfinite(low + high) else None)
+            low, high = (to_percent * bound for bound in found.bounds)
+            return Quantity(to_percent * abs(found.value), (low, high) if math.isfinite(low + high) else None)
         return None
 
     level = replace(
@@ -157,7 +142,7 @@ def with_limits(levels: Levels, tables: Sequence[LimitTable]) -> Levels:
 
 def _judged(levels: Levels, plan: Plan, observed: Observed) -> Levels:
     def judged(level: Level) -> Level:
-        outcomes = [against(size, limit) for size, limit in level.limited.values()]
+        outcomes = [judge(size, limit.value) for size, limit in level.limited.values()]
         return replace(level, verdict=worst(outcomes) if outcomes else None)
 
     return replace(levels, orders=tuple(map(judged, with_limits(levels, limit_tables(plan, observed)).orders)))

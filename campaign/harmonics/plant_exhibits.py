@@ -4,14 +4,13 @@ import cmath
 import math
 from collections.abc import Iterator, Sequence
 
-from campaign.analysis.uncertainty import Estimate
+from campaign.analysis.uncertainty import Quantity
 from campaign.exhibits.kinds import Exhibit, Paragraph, Table
-from campaign.harmonics.verdict_tables import by_test
-from campaign.procedure.evaluating import RunResult
-from campaign.results.equivalents import Equivalent, Model, known, preferred
+from campaign.results.document import TestResult, best_model, by_test
+from campaign.results.equivalents import Equivalent, Model, known
 from campaign.results.findings import IN_THE_NOISE
-from campaign.results.levels import Levels, Size
-from campaign.text.wording import figure, listing, orders_text, power_texts, sentence, with_prefix
+from campaign.results.levels import Levels
+from campaign.text.wording import figure, listing, orders_text, prefix_of, sentence, with_prefix
 
 MODEL_HEAD = ("Order", "Sequence or phase", "Thevenin source Vc (V)", "Impedance Zc (Ω)", "Norton source Ic (A)")
 LEAST_LEVEL = 0.005
@@ -19,7 +18,7 @@ LEAST_LEVEL = 0.005
 
 
 def emission_level_table(levels: Levels | None) -> Iterator[Table]:
-    def cell(size: Size | None) -> str:
+    def cell(size: Quantity[float] | None) -> str:
         span = f" [{size.interval[0]:.2f}, {size.interval[1]:.2f}]" if size and size.interval else ""
         return f"{size.value:.2f}{span}" if size else "–"
 
@@ -51,8 +50,8 @@ def emission_level_table(levels: Levels | None) -> Iterator[Table]:
         )
 
 
-def model_exhibits(runs: Sequence[RunResult]) -> Iterator[Exhibit]:
-    chosen = preferred((result.run.name, model) for result in runs for model in result.evaluation.models)
+def model_exhibits(runs: Sequence[TestResult]) -> Iterator[Exhibit]:
+    chosen = best_model(runs)
     if chosen is None:
         return
     test, model = chosen
@@ -73,21 +72,20 @@ def model_exhibits(runs: Sequence[RunResult]) -> Iterator[Exhibit]:
         yield Paragraph("The annex has the model at each power.")
 
 
-def models_by_power(runs: Sequence[RunResult]) -> Iterator[Table]:
+def models_by_power(runs: Sequence[TestResult]) -> Iterator[Table]:
     """For each test with several power bins, or with a sweep."""
     for group in by_test(runs):
-        models = [(_point(result, model), model) for result in group for model in result.evaluation.models]
-        found = [(e, point) for point, model in models for e in model.equivalents if e.reason != IN_THE_NOISE]
+        models = [(_point(result, model), model) for result in group for model in result.models]
+        found = [(e, point) for point, model in models for e in model.equivalents if not IN_THE_NOISE.matches(e.reason)]
         rows = [[point, *_row(e)] for e, point in sorted(found, key=lambda pair: (pair[0].order, pair[0].place))]
         if len(models) > 1 and rows:
-            title = f"{group[0].run.test.name}: The plant's model by power"
+            title = f"{group[0].test}: The plant's model by power"
             yield Table(title, ["Power", *MODEL_HEAD], rows, "Orders in the noise are left out.", annex=True)
 
 
-def _point(result: RunResult, model: Model) -> str:
+def _point(result: TestResult, model: Model) -> str:
     power = with_prefix(model.active_power, "W") if model.bin is None else f"{model.bin}\N{NO-BREAK SPACE}%"
-    sweep, point = result.run.test.sweep, result.run.point
-    return f"{power} ({sweep.label(point)})" if sweep and point else power
+    return f"{power} ({result.sweep.label})" if result.sweep else power
 
 
 def _row(e: Equivalent) -> list[str]:
@@ -109,12 +107,19 @@ def missing_orders(model: Model) -> Iterator[str]:
         yield sentence(f"No model at {listing([*whole, *parts])}: {reason}")
 
 
+def power_texts(power: complex) -> tuple[str, str]:
+    """P and Q to the same resolution, so that a Q of nothing reads as 0."""
+    size, prefix = prefix_of(abs(power))
+    decimals = len(figure(abs(power) / size).partition(".")[2])
+    return f"{power.real / size:z.{decimals}f} {prefix}W", f"{power.imag / size:z.{decimals}f} {prefix}var"
+
+
 def _polar(value: complex) -> str:
     return f"{figure(abs(value))} ∠{round(math.degrees(cmath.phase(value)))}°"
 
 
-def _with_interval(found: Estimate | None) -> str:
+def _with_interval(found: Quantity | None) -> str:
     estimate = known(found)
-    low, high = estimate.interval
+    low, high = estimate.bounds
     # The angle of what may be nothing says nothing.
     return f"{_polar(estimate.value)} [{figure(low)}, {figure(high)}]" if low else f"under {figure(high)}"

@@ -2,24 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from campaign.analysis.arrays import RealArray
 from campaign.analysis.spectrum.levels import first_rise
 from campaign.evaluation.capture import Capture
-from campaign.exhibits.colours import state_colour
+from campaign.evaluation.measurement import sampled
+from campaign.exhibits import colours
 from campaign.exhibits.drawing import bars
-from campaign.exhibits.kinds import Chart
-from campaign.harmonics.normal_operation import sampled
+from campaign.exhibits.kinds import Axes, Chart, Figure
 from campaign.plan.model import Plan
-from campaign.procedure.evaluating import RunResult
 from campaign.text.wording import clipped, prefix_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 MOST_STATES = 6
 MOST_POINTS = 1000
@@ -41,19 +35,8 @@ class _State:
     """Both have the voltage's row first, and then the current's if there is one."""
 
 
-def captures_by_state(results: Sequence[RunResult]) -> dict[str, list[Capture]]:
-    """Of one test. In a sweep, each point's states count by themselves."""
-    found: dict[str, list[Capture]] = {}
-    for result in results:
-        sweep, point, several = result.run.test.sweep, result.run.point, len({c.state for c in result.captures}) > 1
-        for capture in result.captures:
-            parts = [f"{point.value:g} {sweep.unit}".strip()] if sweep and point else []
-            found.setdefault(", ".join([*parts, capture.state] if several or not parts else parts), []).append(capture)
-    return found
-
-
-def states_chart(results: Sequence[RunResult], plan: Plan) -> Chart | None:
-    wiring, by_state = plan.wiring, list(captures_by_state(results).items())
+def states_chart(by_state: Sequence[tuple[str, Sequence[Capture]]], plan: Plan) -> Chart | None:
+    wiring = plan.wiring
     phase = (wiring.metered() or wiring.phases)[0]
     rows = [wiring.voltage(phase), *([wiring.current(phase)] if wiring.metered() else [])]
     chosen = np.unique(np.linspace(0, len(by_state) - 1, min(len(by_state), MOST_STATES)).round().astype(int)).tolist()
@@ -62,7 +45,7 @@ def states_chart(results: Sequence[RunResult], plan: Plan) -> Chart | None:
         return None
     height = len(rows) * ROW_HEIGHT + MARGINS
 
-    def draw(canvas: "Figure") -> None:
+    def draw(canvas: Figure) -> None:
         # A fixed layout, since this chart weighs on every report.
         canvas.set_layout_engine("none")
         for row, (quantity, unit) in enumerate((("Voltage", "V"), ("Current", "A"))[: len(rows)]):
@@ -99,10 +82,10 @@ def _state(name: str, captures: Sequence[Capture], number: int, rows: list[int],
         shown = shown[:: 1 + len(shown) // MOST_POINTS]
         time, samples = time[shown], waveform.samples[rows][:, shown]
     name = ", ".join(filter(None, [name, label]))
-    return _State(clipped(name, 22), state_colour(number), time, samples, np.nan_to_num(spectra, posinf=0))
+    return _State(clipped(name, 22), colours.state(number), time, samples, np.nan_to_num(spectra, posinf=0))
 
 
-def _draw_waveforms(axes: "Axes", states: Sequence[_State], row: int, quantity: str, unit: str) -> None:
+def _draw_waveforms(axes: Axes, states: Sequence[_State], row: int, quantity: str, unit: str) -> None:
     size, prefix = prefix_of(max(float(abs(state.waveforms[row]).max(initial=0)) for state in states))
     for state in states:
         axes.plot(1e3 * state.time, state.waveforms[row] / size, color=state.colour, linewidth=0.8)
@@ -110,7 +93,7 @@ def _draw_waveforms(axes: "Axes", states: Sequence[_State], row: int, quantity: 
     _finish(axes, "Time (ms)", f"{quantity} ({prefix}{unit})", -0.17)
 
 
-def _draw_spectra(axes: "Axes", states: Sequence[_State], row: int, quantity: str) -> None:
+def _draw_spectra(axes: Axes, states: Sequence[_State], row: int, quantity: str) -> None:
     harmonics = [spectrum[2:] for state in states for spectrum in state.spectra]
     highest = max(
         13, *(2 + int(np.flatnonzero(h > WORTH_SHOWING * h.max(initial=0)).max(initial=0)) for h in harmonics)
@@ -126,7 +109,7 @@ def _draw_spectra(axes: "Axes", states: Sequence[_State], row: int, quantity: st
     _finish(axes, "Harmonic order", f"{quantity} ({'A' if row else '%'})", -0.12)
 
 
-def _finish(axes: "Axes", across: str, upward: str, aside: float) -> None:
+def _finish(axes: Axes, across: str, upward: str, aside: float) -> None:
     axes.set(xlabel=across, ylabel=upward)
     axes.locator_params(axis="y", nbins=4)
     axes.xaxis.set_label_coords(0.5, -0.21)

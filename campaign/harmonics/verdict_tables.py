@@ -2,43 +2,37 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import groupby
 
-from campaign.exhibits.kinds import Table
-from campaign.harmonics.answer import QUESTIONS, Question, headline_by_order, is_silent, sides_named
-from campaign.procedure.evaluating import RunResult
-from campaign.results.findings import Finding, Quantity
-from campaign.text.wording import SHARES_EXPLAINED, figure, orders_text, sentence
+from campaign.analysis.uncertainty import Quantity
+from campaign.exhibits.kinds import Marked, Table
+from campaign.harmonics.answer import QUESTIONS, SHARES_EXPLAINED, Question, headline_by_order, is_silent, sides_named
+from campaign.results.document import TestResult, by_test
+from campaign.results.findings import Finding
+from campaign.text.wording import figure, orders_text, sentence
 
 TESTS_PER_TABLE = 4
 
 
-def by_test(runs: Sequence[RunResult]) -> list[list[RunResult]]:
-    """The points of a sweep together."""
-    return [list(group) for _, group in groupby(runs, lambda result: result.run.test.name)]
-
-
 def verdict_text(findings: Sequence[Finding], key: str) -> str:
     """One cell for all phases, which names them where they do not all agree."""
-    verdicts = {getattr(finding, key) for finding in findings}
-    if len(verdicts) == 1:
-        return verdicts.pop() or ""
+    verdicts, sides = {getattr(finding, key) for finding in findings}, sides_named(findings, key)
+    if len(verdicts) == 1 or not sides:
+        return (verdicts.pop() or "") if len(verdicts) == 1 else "undetermined"
     if len({finding.phase for finding in findings}) < len(findings):
-        sides = sides_named(findings, key)
-        return (
-            "changes with the set point" if len(sides) > 1 else f"{sides[0]} (some points)" if sides else "undetermined"
-        )
-    phases = {
-        side: ", ".join(str(f.phase) for f in findings if getattr(f, key) == side)
-        for side in sides_named(findings, key)
-    }
-    return "; ".join(f"{side} ({names})" for side, names in phases.items()) or "undetermined"
+        return "changes with the set point" if sides[1:] else Marked(sides[0], f"{sides[0]} (some points)")
+    phases = {side: ", ".join(str(f.phase) for f in findings if getattr(f, key) == side) for side in sides}
+    text = "; ".join(f"{side} ({names})" for side, names in phases.items())
+    return text if sides[1:] else Marked(sides[0], text)
 
 
-def summary_tables(runs: Sequence[RunResult], *, brief: bool = False) -> list[Table]:
+def attributing(runs: Sequence[TestResult]) -> dict[str, dict[int, list[Finding]]]:
+    """The tests that say who causes an order, each with its headline's findings."""
+    return {group[0].test: found for group in by_test(runs) if (found := headline_by_order(*group))}
+
+
+def verdict_tables(runs: Sequence[TestResult], *, brief: bool = False) -> list[Table]:
     """One test's verdicts with their ratios, or several tests' verdicts side by side. `brief` suits a terminal."""
-    tests = {group[0].run.test.name: headline_by_order(*(r.evaluation for r in group)) for group in by_test(runs)}
-    tests = {name: by_order for name, by_order in tests.items() if by_order}
+    tests = attributing(runs)
     orders = sorted({order for by_order in tests.values() for order in by_order})
     silent = [order for order in orders if all(is_silent(by_order.get(order, [])) for by_order in tests.values())]
     heard = [order for order in orders if order not in silent]
@@ -52,8 +46,8 @@ def summary_tables(runs: Sequence[RunResult], *, brief: bool = False) -> list[Ta
     return [_side_by_side(tests, part, heard, caption) for part in parts]
 
 
-def disagreements(runs: Sequence[RunResult]) -> list[str]:
-    tests = {group[0].run.test.name: headline_by_order(*(r.evaluation for r in group)) for group in by_test(runs)}
+def disagreements(runs: Sequence[TestResult]) -> list[str]:
+    tests = attributing(runs)
     orders = sorted({order for by_order in tests.values() for order in by_order})
     return [
         f"The tests disagree on who {question.claim} at {orders_text(disputed)}."
@@ -77,13 +71,13 @@ def _one_test(by_order: dict[int, list[Finding]], orders: list[int], caption: st
             columns[question.ratio_heading] = [ratio_text(by_order[order], question.ratio, brief) for order in orders]
     if any(finding.dominant for finding in every):
         columns["Dominant side"] = [verdict_text(by_order[order], "dominant") for order in orders]
-    if any(finding.shares for finding in every):
+    if has_shares := any(finding.shares for finding in every):
         columns["Largest share"] = [largest_share(by_order[order]) for order in orders]
     if not brief and any(finding.reason for finding in every):
         columns["Remark"] = [next((f.reason for f in by_order[order] if f.reason), "") for order in orders]
     if len({(finding.order, finding.phase) for finding in every}) < len(every):
         caption = f"Each row gathers all points of the sweep. {caption}"
-    if not brief and "Largest share" in columns:
+    if not brief and has_shares:
         caption = f"{SHARES_EXPLAINED} {caption}"
     if brief:
         reasons = {f.reason: [g.order for g in every if g.reason == f.reason and g.order] for f in every if f.reason}
@@ -106,7 +100,7 @@ def _side_by_side(
     rows = []
     for order in orders:
         lines = [
-            [question.claim, *cells, "DISAGREE" if _disputed(tests, order, question) else ""]
+            [question.claim, *cells, Marked("fail", "DISAGREE") if _disputed(tests, order, question) else ""]
             for question in QUESTIONS
             if any(cells := [cell(tests[name].get(order, []), question) for name in names])
         ]
@@ -132,7 +126,7 @@ def _short(ratio: float) -> str:
 
 
 def largest_share(findings: Sequence[Finding]) -> str:
-    if any(finding.details.get("attributable") is False for finding in findings):
+    if any(finding.attributable is False for finding in findings):
         return "not attributable"
     shares: dict[str, list[float]] = defaultdict(list)
     for finding in findings:

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from campaign.analysis.arrays import ComplexArray, RealArray
+from campaign.analysis.uncertainty import COVERAGE, uniform
 from campaign.plan.referral import PCC, PHASES, Connection, Derived, Place, derived_rows
 from drivers.settings import Name, NonNegative, Number, Positive, Settings
 
@@ -28,6 +29,19 @@ class Accuracy(Settings):
     """Percent."""
     phase: Annotated[NonNegative, Field(le=45)] = 0.0
     """Degrees."""
+
+    @property
+    def standard(self) -> complex:
+        """The gain's standard deviation, plus j times the angle's in radians. Every interval starts from these.
+
+        An error is taken to be equally likely anywhere within its limit, which gives the limit over √3.
+        """
+        return complex(self.gain / 100, math.radians(self.phase)) / math.sqrt(3)
+
+    def draws(self, rng: np.random.Generator, orders: int) -> ComplexArray:
+        """Shaped (draw, order): the factor by which the channel is wrong."""
+        gain, angle = self.gain / 100 * uniform(rng, orders), math.radians(self.phase) * uniform(rng, orders)
+        return np.asarray((1 + gain) * np.exp(1j * angle))
 
 
 class CalibrationPoint(Settings):
@@ -142,6 +156,15 @@ class Wiring:
         margin = 1 if len(limits) == 1 else math.sqrt(2)
         gain, phase = margin * max(limit.gain for limit in limits), margin * max(limit.phase for limit in limits)
         return Accuracy.model_construct(gain=gain, phase=phase)
+
+    def phasor_margin(self, *rows: int) -> float:
+        """The share by which a row's phasor, or the ratio of two rows, may be off in any direction, with 95 %."""
+        return COVERAGE * math.hypot(*(abs(self.accuracy(row).standard) for row in rows))
+
+    def level_margin(self, row: int) -> float:
+        """The same for a harmonic's size. A voltage is given in percent, and so rests on two readings."""
+        readings = 2 if self.places[row][0] == "voltage" else 1
+        return COVERAGE * self.accuracy(row).standard.real * math.sqrt(readings)
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -14,7 +14,9 @@ from campaign.exhibits.running import Running
 from campaign.plan.model import Plan
 from campaign.plan.plugins import load_plugin
 from campaign.plan.tests import State, Test
-from campaign.results.findings import Evaluation
+from campaign.results.cells import Row
+from campaign.results.document import TestResult
+from campaign.results.findings import Evaluation, Finding
 from drivers.protocols import Injection
 
 T = TypeVar("T", bound=Test)
@@ -22,8 +24,6 @@ Observer = Callable[[Waveform], str | Running | None]
 """Sees each block while it is recorded. What it returns stands in the terminal and in `campaign view`."""
 Tally = Callable[[datetime, Windows], tuple[Running, bool]]
 """Takes a capture's start and its next windows. Returns what to show, and whether the test may end."""
-Cell = str | float | bool | None
-Row = Mapping[str, Cell]
 
 
 class Bench(Protocol):
@@ -81,6 +81,12 @@ class Procedure(Generic[T]):
     """The example that `campaign init` writes for the procedure's name, if that has another name."""
     tally: Callable[[Plan, T], Tally] | None = None
     """For a `LongTest`. It runs in another process, up to minutes behind, and sees a resumed test from its start."""
+    wiring_gate: bool = True
+    """Whether the evaluation withholds every verdict if the wiring contradicts the plan. It warns in any case."""
+    finding_types: Mapping[str, type[Finding]] = field(default_factory=dict)
+    """By method: the subclass that its findings are read back as."""
+    tables: Callable[[TestResult], Iterable[tuple[str, Row]]] | None = None
+    """As `export`, but from the typed results."""
 
 
 def procedures_advice(plan: Plan) -> Advice:

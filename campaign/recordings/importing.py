@@ -22,6 +22,7 @@ from campaign.recordings.tables.reading import Table, read_table
 from campaign.recordings.visits import find_visits
 from campaign.store.capture import Column, PhasorTable
 from campaign.store.folder import Folder
+from campaign.text.reasons import code_of, coded
 from drivers.settings import choices
 
 NO_START = datetime(1970, 1, 1, tzinfo=UTC)
@@ -88,7 +89,7 @@ def _store(source: _Source, state: State, plan: Plan, folder: Folder) -> None:
         delays = [part.recording.signals[row].delay for row in part.rows]
         columns = [replace(column, delay=delay) for column, delay in zip(columns, delays, strict=True)]
     rate = part.span.rate if isinstance(part, _Samples) else 0
-    notes = [f"{source.path.name}: {note}" for note in source.notes]
+    notes = [coded(code_of(note), f"{source.path.name}: {note}") for note in source.notes]
     with folder.capture(
         state.name, source.started, columns, rate, simulated=source.simulated, source=source.path.name, notes=notes
     ) as writer:

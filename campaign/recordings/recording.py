@@ -14,6 +14,8 @@ import numpy as np
 from campaign.analysis.arrays import RealArray
 from campaign.errors import CampaignError, InputError
 from campaign.recordings.units import split_unit
+from campaign.store.capture import PART_CHOSEN
+from campaign.text.reasons import Reason
 from drivers.settings import choices
 
 MAX_CHANNELS = 10_000
@@ -115,7 +117,7 @@ class Recording:
         if len(self.segments) == 1:
             return []
         used = f"Only the part from {span.start:.6g} to {span.end:.6g} s is used"
-        return [f"{used}, of {len(self.segments)} parts: {_change(*self.segments[:2])}."]
+        return [Reason(PART_CHOSEN, f"{used}, of {len(self.segments)} parts: {_change(*self.segments[:2])}.")]
 
     def blocks(self, span: Segment, rows: Sequence[int]) -> Iterator[RealArray]:
         """A span's values in blocks of bounded size. A missing value is an error."""

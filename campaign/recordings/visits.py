@@ -5,14 +5,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from campaign.analysis import harmonic_phasors
 from campaign.analysis.arrays import BoolArray, ComplexArray, IntArray, RealArray
-from campaign.analysis.attribution.switching_events import settings_after, steady_spans
+from campaign.analysis.attribution.switching_events import between_switchings, settings_after
+from campaign.analysis.spectrum.phasors import phasor_blocks
+from campaign.analysis.spectrum.spectra import Setup
 from campaign.errors import InputError
 from campaign.recordings.recording import Recording, Segment
 from campaign.text.wording import counted, listing
 
-BLOCK_SECONDS = 20.0
 HIGHEST_ORDER = 25
 NEAREST_WINDOWS = 5
 SHORTEST_VISIT = 2
@@ -30,7 +30,7 @@ def find_visits(
     `rows` begins with a voltage. `settle` seconds after each switching are left out, besides the transient itself.
     """
     time, half, values, usable = _windows(recording, span, rows, frequency)
-    spans = steady_spans(values, usable)
+    spans = between_switchings(values, usable)
     numbers = _numbered(values, spans, states)
     if len(set(numbers)) != states:
         steps = [f"{(time[before[-1]] + time[after[0]]) / 2:.1f}" for before, after in pairwise(spans)]
@@ -54,18 +54,12 @@ def _windows(
     recording: Recording, span: Segment, rows: Sequence[int], frequency: float
 ) -> tuple[RealArray, float, ComplexArray, BoolArray]:
     """Their centres, half their length, their phasors, and which of them are sound."""
-    times, values, usable, frequencies = [], [], [], []
-    edges = np.linspace(span.start, span.end, max(1, round((span.end - span.start) / BLOCK_SECONDS)) + 1)
-    for block in (span.cut(start, end) for start, end in pairwise(edges)):
-        samples = np.hstack(list(recording.blocks(block, rows)))
-        found = harmonic_phasors(samples, block.rate, frequency, HIGHEST_ORDER)
-        times.append(block.start + found.time)
-        values.append(found.values.astype(np.complex64))
-        usable.append(found.flags == 0)
-        frequencies.append(found.frequency)
-    orders = min(part.shape[2] for part in values)
-    half = 0.1 * frequency / float(np.median(np.concatenate(frequencies)))
-    return np.concatenate(times), half, np.concatenate([v[..., :orders] for v in values]), np.concatenate(usable)
+    parts = [
+        (block.time, block.frequency, block.values.astype(np.complex64), block.flags)
+        for block in phasor_blocks(recording.blocks(span, rows), Setup(span.rate, frequency, HIGHEST_ORDER))
+    ]
+    time, measured, values, flags = map(np.concatenate, zip(*parts, strict=True))
+    return span.start + time, 0.1 * frequency / float(np.median(measured)), values, flags == 0
 
 
 def _numbered(values: ComplexArray, spans: list[IntArray], states: int) -> list[int]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from html import escape
 
-from campaign.exhibits.colours import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR
+from campaign.exhibits import colours
 from campaign.plan import equipment
 from campaign.plan.channels import INJECTOR, PCC, Side
 from campaign.plan.element import Element
@@ -13,7 +13,7 @@ from campaign.text.wording import clipped, printable, with_prefix
 WIDTH, LINE, TEXT = 700, 70, 270
 """The drawing's width, and where its main line and its text stand."""
 ROW, TEXT_ROW, TAP_SPACING, MOST_TAPS = 34, 14, 42, 4
-INK, PROBE_COLOUR, UNKNOWN_COLOUR = "#111827", "#15803d", "#b91c1c"
+PROBE_COLOUR = colours.SERIES[0]
 Positions = Mapping[str, bool | None]
 
 # Each begins at the pen and is 30 long.
@@ -65,11 +65,11 @@ class _Drawing:
     def grid(self) -> None:
         site = self.plan.site
         strength = f", short-circuit power {with_prefix(site.short_circuit_power or 0, 'VA')}"
-        self._path(f"M{LINE - 14} {self.y}h28v28h-28zl28 28m0 -28l-28 28", UTILITY_COLOUR)
+        self._path(f"M{LINE - 14} {self.y}h28v28h-28zl28 28m0 -28l-28 28", colours.UTILITY)
         name = f"Utility's grid{strength if site.short_circuit_power else ''}"
         if source := self.plan.source:
             name = f"AC source in the utility's place, {with_prefix(source.voltage, 'V')} to neutral"
-        self._text(self.y + 18, name, UTILITY_COLOUR, True)
+        self._text(self.y + 18, name, colours.UTILITY, True)
         self.y += 28
         self._run(10)
 
@@ -103,9 +103,9 @@ class _Drawing:
     def point_of_coupling(self) -> None:
         site, transformer = self.plan.site, self.plan.transformer
         middle = self._run(ROW)
-        self._path(f"M{LINE - 45} {middle}H{TEXT - 14}", NEUTRAL_COLOUR, 'stroke-dasharray="5 3"')
-        self._path(f"M{LINE - 18} {middle}h36", INK, width=4)
-        self._text(middle + 4, f"PCC, {with_prefix(site.voltage, 'V')}, {site.frequency} Hz", INK, True)
+        self._path(f"M{LINE - 45} {middle}H{TEXT - 14}", colours.NEUTRAL, 'stroke-dasharray="5 3"')
+        self._path(f"M{LINE - 18} {middle}h36", colours.INK, width=4)
+        self._text(middle + 4, f"PCC, {with_prefix(site.voltage, 'V')}, {site.frequency} Hz", colours.INK, True)
         if transformer:
             self._path(f"M{LINE} {self.y}" + "a12 12 0 0 0 0 24a12 12 0 0 0 0 -24m0 16" * 2)
             self._text(
@@ -132,10 +132,10 @@ class _Drawing:
                 self._branch(f"{feeder}: feeder", None, _LOAD, feeder)
         if not plan.wiring.feeders:
             self._run(10)
-            self._path(f"M{LINE - 16} {self.y}h32v28h-32zm8 14q4 -10 8 0t8 0", CUSTOMER_COLOUR)
+            self._path(f"M{LINE - 16} {self.y}h32v28h-32zm8 14q4 -10 8 0t8 0", colours.CUSTOMER)
         plant = "all feeders below the PCC" if plan.wiring.feeders else "the plant"
         rating = f", {with_prefix(plan.site.rated_power, 'W')}" if plan.site.rated_power else ""
-        self._text(self.y + 18, f"Customer: {plan.cover.unit or plant}{rating}", "#8a4500", True)
+        self._text(self.y + 18, f"Customer: {plan.cover.unit or plant}{rating}", colours.CUSTOMER, True)
         self.y += 32
 
     def _series(self, name: str, bypass: str | None, taps: Sequence[tuple[str, str | None, Element | None]]) -> None:
@@ -185,9 +185,9 @@ class _Drawing:
         along, aside = ("0 24", "10 21") if down else ("24 0", "21 -10")
         unknown = 'stroke-dasharray="3 2"' if state is None else ""
         marks = f'data-contact="{escape(name or "")}" data-closed="{str(state).lower()}" {unknown}' if name else ""
-        self._path(f"M{x} {y}l{along if state else aside}", UNKNOWN_COLOUR if unknown else INK, marks)
+        self._path(f"M{x} {y}l{along if state else aside}", colours.ALARM if unknown else colours.INK, marks)
         for end_x, end_y in ((x, y), (x + 24 * (not down), y + 24 * down)) if name is not None else ():
-            self.parts.append(f'<circle cx="{end_x}" cy="{end_y}" r="2" fill="{INK}"/>')
+            self.parts.append(f'<circle cx="{end_x}" cy="{end_y}" r="2" fill="{colours.INK}"/>')
 
     def _named(self, contact: str | None) -> str:
         if not contact:
@@ -211,9 +211,9 @@ class _Drawing:
         self.y += length
         return self.y - length // 2
 
-    def _path(self, steps: str, colour: str = INK, more: str = "", width: float = 1.4) -> None:
+    def _path(self, steps: str, colour: str = colours.INK, more: str = "", width: float = 1.4) -> None:
         self.parts.append(f'<path d="{steps}" fill="none" stroke="{colour}" stroke-width="{width}" {more}/>')
 
-    def _text(self, y: int, text: str, colour: str = INK, bold: bool = False) -> None:
+    def _text(self, y: int, text: str, colour: str = colours.INK, bold: bool = False) -> None:
         weight, shown = "bold" if bold else "normal", escape(printable(clipped(text, 62 if bold else 74)))
         self.parts.append(f'<text x="{TEXT}" y="{y}" fill="{colour}" font-weight="{weight}">{shown}</text>')

@@ -7,33 +7,17 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from campaign.exhibits.drawing import chart_svg
-from campaign.exhibits.kinds import Exhibit
+from campaign.exhibits.drawing import drawn
+from campaign.exhibits.kinds import Exhibit, verdict_of
 from campaign.text.wording import clipped, printable
 
 CELL_STYLES = {
-    "utility": "utility",
-    "customer": "customer",
-    "undetermined": "undetermined",
-    "not tested": "undetermined",
-    "pass": "good",
-    "linear": "good",
-    "lower": "good",
-    "fail": "bad",
-    "higher": "bad",
+    **{side: side for side in ("utility", "customer", "undetermined")},
+    **dict.fromkeys(("pass", "linear", "lower"), "good"),
+    **dict.fromkeys(("fail", "higher"), "bad"),
     "nonlinear": "customer",
-    "disagree": "bad",
-    "tests disagree": "bad",
 }
-
-
-@dataclass(frozen=True)
-class Drawing:
-    """`svgs` must be escaped already."""
-
-    title: str
-    svgs: Sequence[str]
-    caption: str = ""
+"""By the codes that results.json gives verdicts."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +29,7 @@ class Listing:
 class Chapter:
     anchor: str
     title: str
-    parts: Sequence[Exhibit | Drawing | Listing] = ()
+    parts: Sequence[Exhibit | Listing] = ()
     answer: Sequence[str] = ()
     warnings: Sequence[str] = ()
     new_page: bool = False
@@ -61,8 +45,8 @@ def render(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["svg"] = lambda chart: chart_svg(chart, next(numbers))
-    environment.filters["cell_style"] = lambda text: CELL_STYLES.get(str(text).partition(" (")[0].lower(), "")
+    environment.filters["drawn"] = lambda chart: drawn(chart, f"page {next(numbers)}")
+    environment.filters["cell_style"] = lambda cell: CELL_STYLES.get(verdict_of(cell), "")
     environment.filters["clipped"] = clipped
-    environment.tests["a"] = lambda part, kind: kind in [base.__name__ for base in type(part).__mro__]
+    environment.tests["a"] = lambda part, kind: type(part).__name__ == kind
     return printable(environment.get_template(template).render(**values))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from campaign.analysis.uncertainty import Estimate
+from campaign.analysis.uncertainty import Quantity
 
 
 @dataclass(frozen=True)
@@ -14,7 +14,7 @@ class Coupling:
     from_order: int
     from_place: str
     conjugate: bool
-    admittance: Estimate
+    admittance: Quantity
 
 
 @dataclass(frozen=True)
@@ -26,14 +26,14 @@ class Equivalent:
     phase: str | None = None
     reason: str | None = None
     """Why there is no sound model. It then has no values."""
-    voltage: Estimate | None = None
-    current: Estimate | None = None
+    voltage: Quantity | None = None
+    current: Quantity | None = None
     """At the PCC."""
-    utility_impedance: Estimate | None = None
+    utility_impedance: Quantity | None = None
     """None also in a sound equivalent, if the test did not find it well enough."""
-    customer_impedance: Estimate | None = None
-    customer_voltage: Estimate | None = None
-    customer_current: Estimate | None = None
+    customer_impedance: Quantity | None = None
+    customer_voltage: Quantity | None = None
+    customer_current: Quantity | None = None
     couplings: tuple[Coupling, ...] = ()
 
     @property
@@ -41,16 +41,14 @@ class Equivalent:
         return self.sequence or self.phase or ""
 
     @property
-    def utility_voltage(self) -> Estimate:
+    def utility_voltage(self) -> Quantity:
         """The grid's background, where its impedance is known."""
         voltage, current, impedance = known(self.voltage), known(self.current), known(self.utility_impedance)
-        radius = math.hypot(
-            voltage.radius, abs(impedance.value) * current.radius, abs(current.value) * impedance.radius
-        )
-        return Estimate(voltage.value - impedance.value * current.value, radius)
+        radius = math.hypot(voltage.error, abs(impedance.value) * current.error, abs(current.value) * impedance.error)
+        return Quantity.around(voltage.value - impedance.value * current.value, radius)
 
 
-def known(estimate: Estimate | None) -> Estimate:
+def known(estimate: Quantity | None) -> Quantity:
     assert estimate, "a sound equivalent has all its values"
     return estimate
 

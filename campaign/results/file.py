@@ -1,98 +1,104 @@
-"""results.json. docs/results.md describes it."""
+"""Writes, reads and upgrades results.json. docs/results.md describes it."""
 
 import json
-import math
-from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from campaign.analysis.arrays import RealArray
-from campaign.analysis.uncertainty import Estimate
-from campaign.harmonics.answer import answer_of
-from campaign.procedure.evaluating import Results, RunResult
-from campaign.results.findings import Finding, Quantity, Trace
-from campaign.store.folder import plan_hash
-from campaign.version import __version__
+from campaign.errors import InputError
+from campaign.exhibits.kinds import Drawing, Method, Paragraph, Table
+from campaign.plan.loading import read_plan_text
+from campaign.plan.plugins import installed, load_plugin
+from campaign.results.document import CampaignResults, TestResult
+from campaign.results.findings import IN_THE_NOISE, Finding
+from campaign.results.values import keys_of, plain, typed
+from campaign.store.folder import PLAN, RESULTS, plan_hash
 
 RESULTS_FORMAT = 1
-DIGITS = 7
+_EXHIBITS = {"paragraph": Paragraph, "table": Table, "drawing": Drawing, "method": Method}
+_STORED_REASONS = {"the order is in the noise": IN_THE_NOISE.code}
+"""Releases before 0.3.0 stored no codes. These are their words for the reasons that a reader acts on."""
 
 
-def results_json(results: Results) -> str:
-    document = {
-        "format": RESULTS_FORMAT,
-        "simulated": results.catalogue.simulated,
-        "title": results.plan.title,
-        "software": __version__,
-        "plan_sha256": plan_hash(results.plan.text),
-        "warnings": results.warnings,
-    }
-    # One finding a line: readable and comparable, without a line for every number.
-    tests = ",\n".join(map(_test, results.runs))
-    return f'{strict_json(document)[:-1]}, "tests": [\n{tests}\n]}}\n'
-
-
-def _test(result: RunResult) -> str:
-    test, point = result.run.test, result.run.point
-    head: dict[str, Any] = {"name": result.run.name, "procedure": test.procedure, "complete": result.complete}
-    if test.sweep and point:
-        head["sweep"] = {
-            "test": test.name,
-            "quantity": test.sweep.quantity,
-            "unit": test.sweep.unit,
-            "value": point.value,
-        }
-    evaluation = result.evaluation
-    head |= {"headline": evaluation.headline, "answer": answer_of(evaluation), "warnings": evaluation.warnings}
-    head |= {"levels": evaluation.levels, "models": evaluation.models}
-    # Those by sequence come last, so that they shift none of those by phase.
-    in_order = sorted(evaluation.findings, key=lambda finding: finding.sequence is not None)
-    findings = ",\n".join(f"  {strict_json(_finding(finding))}" for finding in in_order)
-    return f' {strict_json(head)[:-1]}, "findings": [\n{findings}\n ]}}'
+def results_json(results: CampaignResults) -> str:
+    """One finding or exhibit a line, which is readable and comparable. What only the report needs comes last."""
+    head = {"format": RESULTS_FORMAT, **keys_of(results)}
+    del head["tests"], head["evidence"]
+    tests, exhibits = (",\n".join(map(part, results.tests)) for part in (_test_json, _exhibits_json))
+    return (
+        f'{strict_json(head)[:-1]}, "tests": [\n{tests}\n],\n'
+        f'"evidence": {strict_json(results.evidence)},\n"exhibits": {{\n{exhibits}\n}}}}\n'
+    )
 
 
 def strict_json(value: Any) -> str:
-    return json.dumps(_plain(value), allow_nan=False)
+    return json.dumps(plain(value), allow_nan=False)
 
 
-def _finding(finding: Finding) -> dict[str, Any]:
-    named = {field.name: getattr(finding, field.name) for field in fields(finding) if field.name != "details"}
-    always = ("order", "phase")
-    return {key: value for key, value in named.items() if value is not None or key in always} | dict(finding.details)
+def _test_json(test: TestResult) -> str:
+    head = {"name": test.name, "procedure": test.procedure, "complete": test.complete, **keys_of(test)}
+    del head["findings"], head["exhibits"]
+    # Those by sequence come last, so that they shift none of those by phase.
+    in_order = sorted(test.findings, key=lambda finding: finding.sequence is not None)
+    return f' {strict_json(head)[:-1]}, "findings": {_lines(in_order)}}}'
 
 
-def _plain(value: Any) -> Any:
-    """Strict JSON: what is not finite becomes null."""
-    if isinstance(value, float):
-        return float(f"{value:.{DIGITS}g}") if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
-        return value
-    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
-        return _rounded(value.astype(float))
-    if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, Estimate):
-        return _plain(_polar(Quantity(value.value, value.interval)) | {"radius": value.radius})
-    if isinstance(value, complex | Quantity | Trace):
-        return _plain(_polar(Quantity(value) if isinstance(value, complex) else value))
-    if is_dataclass(value):
-        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
-    return [_plain(item) for item in value]
+def _exhibits_json(test: TestResult) -> str:
+    entries = [{name: part for name, kind in _EXHIBITS.items() if isinstance(part, kind)} for part in test.exhibits]
+    return f" {json.dumps(test.name)}: {_lines(entries)}"
 
 
-def _rounded(values: RealArray) -> Any:
-    """Whole arrays at once: a long trace has a million numbers."""
-    finite = np.isfinite(values)
-    exponents = np.floor(np.log10(np.abs(np.where(finite & (values != 0), values, 1))))
-    scale = 10.0 ** np.clip(DIGITS - 1 - exponents, 0, 22)
-    return np.where(finite, np.round(values * scale) / scale, np.array(None)).tolist()
+def _lines(items: list[Any]) -> str:
+    return "[\n{}\n ]".format(",\n".join(f"  {strict_json(item)}" for item in items))
 
 
-def _polar(quantity: Quantity | Trace) -> dict[str, Any]:
-    values = np.asarray(quantity.value if isinstance(quantity, Quantity) else quantity.values)
-    known = np.where(np.isfinite(values), values, np.nan)
-    return {"abs": np.abs(known), "deg": np.angle(known, deg=True), "interval": quantity.interval}
+def read_results(folder: Path) -> CampaignResults:
+    """Unless the plan has changed since they were written."""
+    if not (folder / RESULTS).is_file():
+        raise InputError(f"{folder} has no {RESULTS}. Name a campaign folder; 'campaign replay' evaluates its records.")
+    try:
+        results = parse_results((folder / RESULTS).read_bytes(), str(folder / RESULTS))
+    except OSError as error:
+        raise InputError(f"Cannot read {folder / RESULTS}: {error.strerror}.") from error
+    plan = folder / PLAN
+    if results.plan_sha256 and plan.is_file() and results.plan_sha256 != plan_hash(read_plan_text(plan)):
+        raise InputError(f"{plan} has changed since the results were made. Run 'campaign replay' first.")
+    return results
+
+
+def parse_results(content: str | bytes, name: str = RESULTS) -> CampaignResults:
+    """Of this release or any earlier one."""
+    try:
+        stored = json.loads(content)
+        if stored.get("format", 1) > RESULTS_FORMAT:
+            raise InputError(f"{name} has format {stored['format']}, of a later release. Upgrade harmonic-campaign.")
+        tests = tuple(_test(_upgraded(test), stored.get("exhibits", {})) for test in stored["tests"])
+        return replace(typed(CampaignResults, stored | {"tests": []}), tests=tests)  # type: ignore[no-any-return]
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError) as error:
+        raise InputError(f"{name} is damaged or unreadable ({error}). 'campaign replay' writes it again.") from error
+
+
+def _upgraded(test: dict[str, Any]) -> dict[str, Any]:
+    """Every other key that a later release added has a default."""
+    for entry in (*test["findings"], *(e for model in test.get("models", ()) for e in model["equivalents"])):
+        if isinstance(entry.get("reason"), str) and entry["reason"] in _STORED_REASONS:
+            entry.setdefault("reason_code", _STORED_REASONS[entry["reason"]])
+    return test
+
+
+def _test(test: dict[str, Any], exhibits: dict[str, Any]) -> TestResult:
+    """Without its procedure installed, a finding's further keys are its details."""
+    is_known = test["procedure"] in installed("procedures")
+    kinds = load_plugin("procedures", test["procedure"]).finding_types if is_known else {}
+    findings = tuple(typed(kinds.get(entry["method"], Finding), entry) for entry in test["findings"])
+    parts = (typed(_EXHIBITS[name], part) for entry in exhibits.get(test["name"], ()) for name, part in entry.items())
+    result: TestResult = typed(TestResult, test | {"findings": []})
+    return replace(result, findings=findings, exhibits=tuple(parts))
+
+
+def read_with_levels(folder: Path) -> CampaignResults:
+    """The first release stored neither levels nor models, and only the records can give them."""
+    results = read_results(folder)
+    if not results.evidence.captures and not any(test.levels for test in results.tests):
+        raise InputError(f"{folder} was evaluated by an earlier release. Run 'campaign replay {folder}' first.")
+    return results

@@ -1,30 +1,44 @@
 """What an evaluation finds. The field names are the keys of results.json."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from campaign.analysis.arrays import ComplexArray, RealArray
-from campaign.analysis.uncertainty import Estimate
+from campaign.analysis.uncertainty import Quantity
 from campaign.exhibits.kinds import Exhibit
+from campaign.results.checks import Check, Summary, TimeSeries
 from campaign.results.equivalents import Model
 from campaign.results.levels import Levels
+from campaign.text.reasons import Reason
 
 Verdict = Literal["utility", "customer", "undetermined"]
-IN_THE_NOISE = "the order is in the noise"
+IN_THE_NOISE = Reason("in-the-noise", "the order is in the noise")
 """The report gathers all orders with this reason in one line."""
 
 
-@dataclass(frozen=True)
-class Quantity:
-    """A complex value and the 95 % interval of its magnitude. NaN and infinity are written as null."""
+class Interval(NamedTuple):
+    low: float
+    high: float
 
-    value: complex
-    interval: tuple[float, float] | None = None
-    radius: float | None = field(default=None, compare=False)
-    """How far the value may be off in any direction, with 95 %."""
+
+class Sparse:
+    """A dataclass whose fields are left out of results.json while they hold their default of None."""
+
+    BESIDE: ClassVar[Mapping[str, str]] = {}
+    """Fields that are written all the same, as null, once the field named beside them is set."""
+
+
+@dataclass(frozen=True)
+class CouplingTerm(Sparse):
+    """Y or Y′ of I = Ic − V/Zc − Σ Y·V(k) − Σ Y′·conj V(k)."""
+
+    from_order: int
+    conjugate: bool
+    admittance: Quantity
+    from_sequence: str | None = None
 
 
 @dataclass(frozen=True)
@@ -35,11 +49,11 @@ class Trace:
     interval: RealArray | None = None
 
 
-def estimate_of(found: Quantity | Trace | None) -> Estimate | None:
+def estimate_of(found: Quantity | Trace | None) -> Quantity | None:
     """One value for the whole record. Without a radius, the angle is taken to be as uncertain as the size."""
     if isinstance(found, Quantity) and found.interval and np.isfinite([found.value, *found.interval]).all():
         of_size = float(np.max(abs(np.subtract(found.interval, abs(found.value)))))
-        return Estimate(found.value, max(of_size, found.radius or 0))
+        return Quantity.around(found.value, max(of_size, found.radius or 0))
     if isinstance(found, Trace) and (known := np.isfinite(found.values)).any():
         values = found.values[known]
         centre = complex(np.median(values.real), np.median(values.imag))
@@ -47,13 +61,18 @@ def estimate_of(found: Quantity | Trace | None) -> Estimate | None:
         # An instant beside a switching has a value but no interval.
         widths = widths[np.isfinite(widths)]
         own = float(np.median(widths)) / 2 if widths.size else np.inf
-        return Estimate(centre, max(own, float(np.percentile(abs(values - centre), 95))))
+        return Quantity.around(centre, max(own, float(np.percentile(abs(values - centre), 95))))
     return None
 
 
 @dataclass(frozen=True)
-class Finding:
-    """One method's result for an order and phase, or for a feeder. Fields left at None do not apply."""
+class Finding(Sparse):
+    """One method's result for an order and phase, or for a feeder. Fields left at None do not apply.
+
+    A procedure adds keys of its own in `details`, or with their types in a subclass: see `Procedure.finding_types`.
+    """
+
+    BESIDE: ClassVar = {"order": "method", "phase": "method", "attributable": "shares"}
 
     method: str
     order: int | None = None
@@ -84,9 +103,22 @@ class Finding:
     inductance: float | None = None
     load: Literal["linear", "nonlinear", "undetermined"] | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
-    """Further keys of this method: numbers, text, quantities, arrays, and lists or mappings of them."""
+    """Numbers, text, quantities, arrays, and lists or mappings of them. A key that is taken becomes details_KEY."""
     sequence: str | None = None
     """One of "positive", "negative" or "zero", in a finding that has no phase and stands beside those by phase."""
+    utility_contribution_rms: Quantity | None = None
+    customer_contribution_rms: Quantity | None = None
+    """Over the whole record, where the contributions are traces."""
+    couplings: Sequence[CouplingTerm] | None = None
+    utility_share_interval: Interval | None = None
+    share_intervals: Mapping[str, Interval] | None = None
+    attributable: bool | None = None
+    """False if the shares are not the feeders' own doing."""
+    nonlinearity_index: float | None = None
+
+    @property
+    def is_in_noise(self) -> bool:
+        return IN_THE_NOISE.matches(self.reason)
 
 
 @dataclass(frozen=True)
@@ -104,3 +136,7 @@ class Evaluation:
     levels: Levels | None = None
     models: tuple[Model, ...] = ()
     """Without `levels`, both are taken from State I's records and the headline's findings."""
+    checks: tuple[Check, ...] = ()
+    series: tuple[TimeSeries, ...] = ()
+    summary: Summary | None = None
+    """Without it, the first page shows the test's harmonics, and any checks unless it states its own `levels`."""

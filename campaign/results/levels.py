@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 
-from campaign.harmonics.limits.tables import Bound, Outcome
+from campaign.analysis.uncertainty import Quantity
+from campaign.results.checks import Outcome
 
 
 @dataclass(frozen=True)
-class Size:
+class Bound:
+    """The strictest limit of one order: in percent of the fundamental for a voltage, in amperes for a current."""
+
     value: float
-    interval: tuple[float, float] | None = None
+    source: str
 
 
 @dataclass(frozen=True)
@@ -17,11 +20,11 @@ class Level:
 
     order: int
     phase: str
-    voltage: Size
-    current: Size | None = None
+    voltage: Quantity[float]
+    current: Quantity[float] | None = None
     """In amperes, on its own worst phase."""
-    utility_contribution: Size | None = None
-    customer_contribution: Size | None = None
+    utility_contribution: Quantity[float] | None = None
+    customer_contribution: Quantity[float] | None = None
     emission_level: float | None = None
     """|Zu·I|, after IEC TR 61000-3-6."""
     emission_counts: bool | None = None
@@ -36,7 +39,7 @@ class Level:
     """Against all limits of this order."""
 
     @property
-    def limited(self) -> dict[str, tuple[Size | None, Bound]]:
+    def limited(self) -> dict[str, tuple[Quantity[float] | None, Bound]]:
         """Each limit with the size that it holds for, by that size's key."""
         limits = {
             "voltage": self.voltage_limit,
@@ -44,12 +47,6 @@ class Level:
             "customer_contribution": self.customer_limit,
         }
         return {key: (getattr(self, key), limit) for key, limit in limits.items() if limit}
-
-
-def against(size: Size | None, limit: Bound) -> Outcome:
-    if size is None or size.interval is None:
-        return "undetermined"
-    return "fail" if size.interval[0] > limit.value else "pass" if size.interval[1] <= limit.value else "undetermined"
 
 
 @dataclass(frozen=True)

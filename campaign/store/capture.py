@@ -7,9 +7,12 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 from campaign.analysis.arrays import ComplexArray, RealArray
+from campaign.text.reasons import code_of, coded
 
 Position = tuple[int, int]
 """In a capture: the number of a stretch, and of a sample in it."""
+PART_CHOSEN = "part-chosen"
+"""The code of the note that an import took one of a file's several parts."""
 LONGEST_WINDOW = 0.22
 """Seconds, on the slowest mains that is followed."""
 
@@ -55,16 +58,20 @@ class Header:
     kind: Literal["samples", "phasors"] = "samples"
 
     def as_json(self) -> dict[str, Any]:
-        return {**asdict(self), "started": self.started.isoformat()}
+        codes = [code_of(note) for note in self.notes]
+        return {**asdict(self), "started": self.started.isoformat()} | ({"note_codes": codes} if any(codes) else {})
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
+        # Before notes had codes, only one kind was acted on, and it was stored in these words.
+        worded = (PART_CHOSEN if ": Only the part from " in note else None for note in stored["notes"])
+        notes = zip(stored.get("note_codes") or worded, stored["notes"], strict=True)
         converted: dict[str, Any] = {
             "started": datetime.fromisoformat(stored["started"]),
             "columns": tuple(Column(**column) for column in stored["columns"]),
-            "notes": tuple(stored["notes"]),
+            "notes": tuple(coded(code, note) for code, note in notes),
         }
-        return cls(**(stored | converted))
+        return cls(**{key: value for key, value in (stored | converted).items() if key != "note_codes"})
 
 
 @dataclass(frozen=True)

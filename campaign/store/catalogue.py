@@ -49,6 +49,16 @@ class Catalogue:
         return bool(self.history.entries) and not self.history.broken_at
 
     @property
+    def id(self) -> str | None:
+        """The hash of the journal's first line, which holds the moment of the start and the plan's hash."""
+        first = self.history.entries[:1]
+        return (
+            str(first[0]["chain"])
+            if first and first[0]["event"] == "opened" and 1 not in self.history.broken_at
+            else None
+        )
+
+    @property
     def simulated(self) -> bool:
         captures = (capture for attempt in self.attempts for capture in attempt.captures)
         origins = {entry.get("origin") for entry in self.history.of("opened")}

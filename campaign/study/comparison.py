@@ -1,16 +1,17 @@
 """`campaign compare`: which of two campaigns' results differ by more than their intervals."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from campaign.analysis.uncertainty import Estimate
+from campaign.analysis.uncertainty import Quantity
 from campaign.errors import InputError
-from campaign.export.folder import read_results, read_tests
-from campaign.export.stored import StoredTest
-from campaign.results.equivalents import known, preferred
-from campaign.results.levels import Level, Size
+from campaign.results.document import TestResult, best_model
+from campaign.results.equivalents import known
+from campaign.results.file import read_with_levels
+from campaign.results.levels import Level
 from campaign.text.wording import listing, orders_text, with_prefix
 
 Shift = Literal["higher", "lower", "within the intervals", "undetermined"]
@@ -33,8 +34,8 @@ OTHER_POWER, OTHER_VOLTAGE = 0.1, 0.2
 class Difference:
     order: int
     quantity: str
-    before: Size
-    after: Size
+    before: Quantity[float]
+    after: Quantity[float]
     shift: Shift
 
 
@@ -60,7 +61,8 @@ class Comparison:
 
 
 def compare(before: Path, after: Path) -> Comparison:
-    first, second = ([test for test in read_tests(f) if test.levels and test.levels.orders] for f in (before, after))
+    results = [read_with_levels(folder) for folder in (before, after)]
+    first, second = ([test for test in found.tests if _levels(test)] for found in results)
     pairs = _paired(first, second)
     if not pairs:
         raise InputError(
@@ -68,23 +70,20 @@ def compare(before: Path, after: Path) -> Comparison:
             f"each campaign has once. They have: {listing(t.name for t in first) or 'none'}; and "
             f"{listing(t.name for t in second) or 'none'}."
         )
-    results = [read_results(folder) for folder in (before, after)]
     warnings = [
         f"Test '{test.name}' of {folder.resolve().name} has no counterpart, and is left out."
         for side, (folder, tests) in enumerate(((before, first), (after, second)))
         for test in tests
         if all(pair[side] is not test for pair in pairs)
     ]
-    if results[0]["simulated"] != results[1]["simulated"]:
-        warnings.append(f"Only {(before if results[0]['simulated'] else after).resolve().name} is simulated.")
-    names = [
-        f"{folder.resolve().name}: {found.get('title')}" for folder, found in zip((before, after), results, strict=True)
-    ]
-    simulated = any(found["simulated"] for found in results)
+    if results[0].simulated != results[1].simulated:
+        warnings.append(f"Only {(before if results[0].simulated else after).resolve().name} is simulated.")
+    names = [f"{folder.resolve().name}: {found.title}" for folder, found in zip((before, after), results, strict=True)]
+    simulated = any(found.simulated for found in results)
     return Comparison(names[0], names[1], simulated, tuple(_compared(*pair) for pair in pairs), tuple(warnings))
 
 
-def _paired(first: Sequence[StoredTest], second: Sequence[StoredTest]) -> list[tuple[StoredTest, StoredTest]]:
+def _paired(first: Sequence[TestResult], second: Sequence[TestResult]) -> list[tuple[TestResult, TestResult]]:
     if len(first) == len(second) == 1:
         return [(first[0], second[0])]
     pairs = []
@@ -95,7 +94,7 @@ def _paired(first: Sequence[StoredTest], second: Sequence[StoredTest]) -> list[t
     return pairs
 
 
-def _compared(before: StoredTest, after: StoredTest) -> Pair:
+def _compared(before: TestResult, after: TestResult) -> Pair:
     first, second = _sizes(before), _sizes(after)
     heard = _heard(before) | _heard(after)
     differences = tuple(
@@ -115,11 +114,11 @@ def _compared(before: StoredTest, after: StoredTest) -> Pair:
     )
 
 
-def _levels(test: StoredTest) -> tuple[Level, ...]:
+def _levels(test: TestResult) -> tuple[Level, ...]:
     return test.levels.orders if test.levels else ()
 
 
-def _heard(test: StoredTest) -> set[int]:
+def _heard(test: TestResult) -> set[int]:
     least = LEAST_CURRENT / 100 * ((test.levels and test.levels.reference_current) or float("inf"))
     return {
         level.order
@@ -128,28 +127,28 @@ def _heard(test: StoredTest) -> set[int]:
     }
 
 
-def _sizes(test: StoredTest) -> dict[tuple[int, str], Size]:
+def _sizes(test: TestResult) -> dict[tuple[int, str], Quantity[float]]:
     keys = QUANTITIES.keys() - ({"voltage"} if test.levels and test.levels.imposed else set())
     sizes = {(level.order, key): size for level in _levels(test) for key in keys if (size := getattr(level, key, None))}
-    if chosen := preferred((test.name, model) for model in test.models):
+    if chosen := best_model([test]):
         for e in chosen[1].by_strength:
             sizes[e.order, "customer_impedance"] = _size(known(e.customer_impedance))
             if e.utility_impedance:
                 sizes[e.order, "utility_impedance"] = _size(e.utility_impedance)
                 sizes[e.order, "background"] = _size(e.utility_voltage, 100 / chosen[1].voltage)
-    return sizes
+    return {place: size for place, size in sizes.items() if math.isfinite(size.value)}
 
 
-def _size(estimate: Estimate, scale: float = 1) -> Size:
-    return Size(scale * abs(estimate.value), (scale * estimate.interval[0], scale * estimate.interval[1]))
+def _size(estimate: Quantity, scale: float = 1) -> Quantity[float]:
+    return Quantity(scale * abs(estimate.value), (scale * estimate.bounds[0], scale * estimate.bounds[1]))
 
 
-def _shift(before: Size, after: Size) -> Shift:
-    if before.interval is None or after.interval is None:
+def _shift(before: Quantity[float], after: Quantity[float]) -> Shift:
+    if not math.isfinite(sum(before.bounds) + sum(after.bounds)):
         return "undetermined"
-    if after.interval[0] > before.interval[1]:
+    if after.bounds[0] > before.bounds[1]:
         return "higher"
-    return "lower" if after.interval[1] < before.interval[0] else "within the intervals"
+    return "lower" if after.bounds[1] < before.bounds[0] else "within the intervals"
 
 
 def _answer(differences: Sequence[Difference]) -> Iterator[str]:
@@ -165,7 +164,7 @@ def _answer(differences: Sequence[Difference]) -> Iterator[str]:
         yield f"No change exceeds its intervals in {listing(unchanged)}."
 
 
-def _warnings(before: StoredTest, after: StoredTest, differences: Sequence[Difference]) -> Iterator[str]:
+def _warnings(before: TestResult, after: TestResult, differences: Sequence[Difference]) -> Iterator[str]:
     assert before.levels
     assert after.levels
     if before.procedure != after.procedure:

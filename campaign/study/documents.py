@@ -2,25 +2,22 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from campaign.analysis.uncertainty import Quantity
 from campaign.errors import InputError
-from campaign.exhibits.colours import NEUTRAL_COLOUR, state_colour
-from campaign.exhibits.kinds import Chart, Exhibit, Paragraph, Table
+from campaign.exhibits import colours
+from campaign.exhibits.kinds import Chart, Exhibit, Figure, Paragraph, Table
+from campaign.harmonics.concern_table import limit_text
 from campaign.report.document import Chapter, render
-from campaign.report.first_page import limit_text
+from campaign.results.checks import quantity_text
 from campaign.results.file import strict_json
-from campaign.results.levels import Size
 from campaign.store.files import make_folder, write_durably
 from campaign.study.comparison import QUANTITIES, Comparison, Difference, Pair
 from campaign.study.prediction import Prediction
 from campaign.text.wording import clipped, figure, sentence
-from campaign.version import __version__
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from campaign.version import __version__, commit, software_text
 
 KINDS = (".html", ".pdf", ".json")
 UNITS = {"current": "A", "customer_impedance": "Ω", "utility_impedance": "Ω"}
@@ -49,23 +46,15 @@ def write_study(study: Prediction | Comparison, out: Path) -> None:
         raise InputError(f"Cannot write {out}: {error.strerror}. Choose another name with --out.") from error
 
 
-def _cell(size: Size) -> str:
-    return (
-        f"{figure(size.value)} [{figure(size.interval[0])}, {figure(size.interval[1])}]"
-        if size.interval
-        else figure(size.value)
-    )
-
-
 def prediction_table(prediction: Prediction) -> Table:
     rows = prediction.outlook.orders
     columns: dict[str, list[str]] = {
         "Order": [str(row.order) for row in rows],
         "Voltage now (%)": [figure(row.voltage_now) for row in rows],
-        "Predicted (%)": [_cell(row.voltage) for row in rows],
+        "Predicted (%)": [quantity_text(row.voltage) for row in rows],
         "Limit (%)": [limit_text(row.voltage_limit) for row in rows],
         "Current now (A)": [figure(row.current_now) for row in rows],
-        "Predicted (A)": [_cell(row.current) for row in rows],
+        "Predicted (A)": [quantity_text(row.current) for row in rows],
         "Limit (A)": [limit_text(row.current_limit) for row in rows],
         "Against limits": [row.verdict or "–" for row in rows],
     }
@@ -79,7 +68,7 @@ def prediction_table(prediction: Prediction) -> Table:
 
 
 def _prediction_html(prediction: Prediction) -> str:
-    pairs = {row.order: (Size(row.voltage_now), row.voltage) for row in prediction.outlook.orders}
+    pairs = {row.order: (Quantity(row.voltage_now), row.voltage) for row in prediction.outlook.orders}
     method = Paragraph(
         "Grid and plant are the measured sources behind the measured impedances. The plant keeps its power, and its "
         "harmonics keep their size and turn with the fundamental. The intervals hold the errors of the measurement and "
@@ -97,7 +86,7 @@ def difference_table(pair: Pair, quantity: str) -> Table:
     def row(found: Difference) -> list[str]:
         least = found.before.interval[0] if found.before.interval else found.before.value
         change = f"{100 * (found.after.value / found.before.value - 1):+z.0f} %" if least else "–"
-        return [str(found.order), _cell(found.before), _cell(found.after), change, found.shift]
+        return [str(found.order), quantity_text(found.before), quantity_text(found.after), change, found.shift]
 
     title = f"{sentence(QUANTITIES[quantity])[:-1]} ({UNITS.get(quantity, '% of the fundamental')})"
     rows = [row(found) for found in pair.differences if found.quantity == quantity]
@@ -123,20 +112,20 @@ def _comparison_html(comparison: Comparison) -> str:
 
 def _html(kind: str, title: str, simulated: bool, facts: dict[str, str], chapters: Sequence[Chapter]) -> str:
     facts = {name: clipped(text, 110) for name, text in facts.items()} | {
-        "Software": f"harmonic-campaign {__version__}"
+        "Software": software_text(__version__, commit())
     }
     return render("document.html.jinja", kind=kind, title=title, simulated=simulated, facts=facts, chapters=chapters)
 
 
-def _chart(pairs: dict[int, tuple[Size, Size]], names: tuple[str, str]) -> Chart:
+def _chart(pairs: dict[int, tuple[Quantity[float], Quantity[float]]], names: tuple[str, str]) -> Chart:
     orders = sorted(sorted(pairs, key=lambda order: -max(size.value for size in pairs[order]))[:MOST_BARS])
 
-    def draw(canvas: "Figure") -> None:
+    def draw(canvas: Figure) -> None:
         axes = canvas.subplots()
-        for side, (name, colour) in enumerate(zip(names, (NEUTRAL_COLOUR, state_colour(1)), strict=True)):
+        for side, (name, colour) in enumerate(zip(names, (colours.NEUTRAL, colours.state(1)), strict=True)):
             sizes, places = [pairs[order][side] for order in orders], np.arange(len(orders)) + 0.4 * side - 0.2
             axes.bar(places, [size.value for size in sizes], 0.4, color=colour, label=name)
-            low, high = np.array([size.interval or (np.nan, np.nan) for size in sizes]).T
+            low, high = np.array([size.bounds for size in sizes]).T
             axes.vlines(places, low, high, color="black", linewidth=0.8)
         axes.set_xticks(range(len(orders)), map(str, orders))
         axes.set(xlabel="Harmonic order", ylabel="Voltage (% of fundamental)")

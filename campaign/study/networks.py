@@ -8,7 +8,7 @@ import numpy as np
 
 from campaign.analysis.arrays import ComplexArray
 from campaign.analysis.prediction.network import Network
-from campaign.analysis.uncertainty import DRAWS, Estimate, complex_normal, uniform
+from campaign.analysis.uncertainty import COVERAGE, DRAWS, Quantity, complex_normal, uniform
 from campaign.harmonics.modelling import natural_sequence
 from campaign.plan.model import Plan
 from campaign.results.equivalents import Equivalent, Model, known
@@ -48,7 +48,7 @@ def network_of(
         *sources,
         utility,
         customer,
-        _drawn([Estimate(0, 0 if grid else _unexplained(place)) for place in places], rng),
+        _drawn([Quantity.around(0, 0 if grid else _unexplained(place)) for place in places], rng),
         rotating if rotating.any() else ~rotating,
         model.voltage,
         complex(model.active_power, model.reactive_power) / plan.phase_count,
@@ -58,17 +58,17 @@ def network_of(
     )
 
 
-def _drawn(estimates: Sequence[Estimate], rng: np.random.Generator) -> ComplexArray:
+def _drawn(estimates: Sequence[Quantity], rng: np.random.Generator) -> ComplexArray:
     """The radius is reached in any one direction with 95 %."""
-    radii = np.array([estimate.radius for estimate in estimates]) * math.sqrt(2) / 1.96
+    radii = np.array([estimate.error for estimate in estimates]) * math.sqrt(2) / COVERAGE
     return np.asarray([estimate.value for estimate in estimates] + radii * complex_normal(rng, len(estimates)))
 
 
 def _unexplained(place: Equivalent) -> float:
     """The part of the source's radius that the errors of V, I and Zc do not give."""
     voltage, current, impedance = known(place.voltage), known(place.current), known(place.customer_impedance)
-    explained = math.hypot(voltage.radius, abs(impedance.value) * current.radius, abs(current.value) * impedance.radius)
-    return math.sqrt(max(known(place.customer_voltage).radius ** 2 - explained**2, 0))
+    explained = math.hypot(voltage.error, abs(impedance.value) * current.error, abs(current.value) * impedance.error)
+    return math.sqrt(max(known(place.customer_voltage).error ** 2 - explained**2, 0))
 
 
 def _background(places: Sequence[Equivalent], stated: Background, rng: np.random.Generator) -> ComplexArray:

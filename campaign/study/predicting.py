@@ -10,12 +10,12 @@ import numpy as np
 from campaign.analysis.arrays import ComplexArray, RealArray
 from campaign.analysis.attribution.modes import SEQUENCES
 from campaign.analysis.prediction.network import Change, Network
-from campaign.analysis.uncertainty import magnitude_interval, uniform
+from campaign.analysis.uncertainty import Quantity, magnitude_interval, uniform
 from campaign.errors import InputError
-from campaign.harmonics.limits.tables import Bound, Outcome, worst
 from campaign.plan.model import Plan
+from campaign.results.checks import Outcome, judge, worst
 from campaign.results.equivalents import Equivalent, Model
-from campaign.results.levels import Level, Levels, Size, against
+from campaign.results.levels import Bound, Level, Levels
 from campaign.study.networks import StatedGrid, network_of
 
 LEAST_MODELLED = 0.7
@@ -34,8 +34,8 @@ class Predicted:
     order: int
     voltage_now: float
     current_now: float
-    voltage: Size
-    current: Size
+    voltage: Quantity[float]
+    current: Quantity[float]
     voltage_limit: Bound | None
     current_limit: Bound | None
     verdict: Outcome | None
@@ -47,7 +47,7 @@ class Outlook:
     """Percent of the measured one."""
     orders: tuple[Predicted, ...]
     thd_now: float
-    thd: Size
+    thd: Quantity[float]
     """Both of the predicted orders alone."""
 
 
@@ -112,7 +112,7 @@ class Predictor:
                 now, current_now = level.voltage.value, level.current.value if level.current else current_now
             sizes, limited = (_size(voltage), _size(current)), limits.get(order, level)
             bounds = limited.voltage_limit, limited.current_limit
-            outcomes = [against(size, bound) for size, bound in zip(sizes, bounds, strict=True) if bound]
+            outcomes = [judge(size, bound.value) for size, bound in zip(sizes, bounds, strict=True) if bound]
             rows.append(Predicted(order, now, current_now, *sizes, *bounds, worst(outcomes) if outcomes else None))
             drawn.append(voltage)
         thd_now = math.hypot(*(row.voltage_now for row in rows))
@@ -132,5 +132,5 @@ def _completed(draws: RealArray, measured_over_modelled: float, rng: np.random.G
     return draws * (measured_over_modelled + (measured_over_modelled - 1) * uniform(rng))
 
 
-def _size(draws: RealArray) -> Size:
-    return Size(float(draws[0]), magnitude_interval(draws.astype(complex)))
+def _size(draws: RealArray) -> Quantity[float]:
+    return Quantity(float(draws[0]), magnitude_interval(draws.astype(complex)))

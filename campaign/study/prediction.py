@@ -10,8 +10,6 @@ import numpy as np
 from campaign.analysis.prediction.network import Branch, Change
 from campaign.analysis.prediction.resonances import LEAST_RISE, Resonance, amplification, new_resonances
 from campaign.errors import InputError
-from campaign.export.folder import read_results, read_tests
-from campaign.export.stored import StoredTest
 from campaign.harmonics.limits.applicable import Observed, limit_tables
 from campaign.harmonics.normal_operation import LEAST_GENERATION, with_limits
 from campaign.harmonics.plant_exhibits import missing_orders
@@ -19,7 +17,9 @@ from campaign.plan.loading import load_plan
 from campaign.plan.model import Plan
 from campaign.plan.order_ranges import by_order
 from campaign.plan.tests import MAX_ORDER
+from campaign.results.document import TestResult
 from campaign.results.equivalents import Model, preferred
+from campaign.results.file import read_with_levels
 from campaign.results.levels import Level
 from campaign.store.folder import PLAN
 from campaign.study.networks import Background, StatedGrid
@@ -60,9 +60,9 @@ def predict(
     tolerance: float = 0,
     background: Background | None = None,
 ) -> Prediction:
-    tests = read_tests(folder)
-    stored, model = _chosen(tests, folder, test, centre)
-    plan, results = load_plan(folder / PLAN), read_results(folder)
+    results = read_with_levels(folder)
+    stored, model = _chosen(results.tests, folder, test, centre)
+    plan = load_plan(folder / PLAN)
     assert stored.levels
     grid = _stated_grid(model, plan, change, background or {})
     if not (grid or propose or change != Change()):
@@ -81,7 +81,7 @@ def predict(
     strength = network.base / float(abs(network.grid_impedance[0]))
     return Prediction(
         plan.title,
-        bool(results["simulated"]),
+        results.simulated,
         stored.name,
         model.bin,
         change,
@@ -91,15 +91,15 @@ def predict(
         outlook,
         resonances,
         (
-            *(() if grid else _worse_measured(tests, outlook)),
+            *(() if grid else _worse_measured(results.tests, outlook)),
             *_warnings(predictor, change, outlook, resonances, strength),
         ),
     )
 
 
 def _chosen(
-    tests: Sequence[StoredTest], folder: Path, name: str | None, centre: int | None
-) -> tuple[StoredTest, Model]:
+    tests: Sequence[TestResult], folder: Path, name: str | None, centre: int | None
+) -> tuple[TestResult, Model]:
     models = [(test.name, model) for test in tests for model in test.models if model.sound]
     if not models:
         reasons = dict.fromkeys(text for test in tests for model in test.models for text in missing_orders(model))
@@ -189,7 +189,7 @@ def _described(predictor: Predictor, change: Change, strength: float) -> Iterato
 
 
 def _findings(outlook: Outlook) -> Iterator[str]:
-    low, high = outlook.thd.interval or (math.nan, math.nan)
+    low, high = outlook.thd.bounds
     now, then = f"{outlook.thd_now:.2f} %", f"{outlook.thd.value:.2f} %"
     course = f"is {then}" if now == then else f"goes from {now} to {then}"
     orders = counted(len(outlook.orders), "predicted order")
@@ -199,7 +199,7 @@ def _findings(outlook: Outlook) -> Iterator[str]:
             yield f"{text} at {orders_text(found)}."
 
 
-def _worse_measured(tests: Sequence[StoredTest], outlook: Outlook) -> Iterator[str]:
+def _worse_measured(tests: Sequence[TestResult], outlook: Outlook) -> Iterator[str]:
     """The model may be of a calmer hour or a lower power than that at which a limit was exceeded."""
     now = {row.order: {"voltage": row.voltage_now, "current": row.current_now} for row in outlook.orders}
     for test in tests:

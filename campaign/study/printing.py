@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from campaign.errors import CampaignError, InputError
-from campaign.export.folder import read_results
 from campaign.report.pdf import pdf_of
 from campaign.report.publishing import shelve
+from campaign.results.file import read_results
 from campaign.store.files import write_durably
 from campaign.store.folder import CHECKSUMS, PDF, REPORT
 from campaign.store.verify import output_faults

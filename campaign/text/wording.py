@@ -4,12 +4,6 @@ import re
 from collections.abc import Iterable
 from itertools import groupby
 
-DRIVES_CURRENT = "Drives the harmonic current"
-CAUSES_VOLTAGE = "Causes the harmonic voltage"
-SHARES_EXPLAINED = (
-    "A source has a positive share. A feeder that absorbs the harmonic has a negative one, which lifts the sources "
-    "above 100 %."
-)
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -61,13 +55,6 @@ def with_prefix(value: float, unit: str, digits: int = 3) -> str:
     """As in "20.0 kV"."""
     size, prefix = prefix_of(value)
     return f"{figure(value / size, digits)} {prefix}{unit}"
-
-
-def power_texts(power: complex) -> tuple[str, str]:
-    """P and Q to the same resolution, so that a Q of nothing reads as 0."""
-    size, prefix = prefix_of(abs(power))
-    decimals = len(figure(abs(power) / size).partition(".")[2])
-    return f"{power.real / size:z.{decimals}f} {prefix}W", f"{power.imag / size:z.{decimals}f} {prefix}var"
 
 
 def prefix_of(value: float) -> tuple[float, str]:

@@ -17,8 +17,10 @@ from campaign.evaluation.windows import Windows
 from campaign.plan.channels import PCC, Wiring
 from campaign.plan.loading import load_plan
 from campaign.plan.model import Plan
+from campaign.store.capture import PART_CHOSEN
 from campaign.store.catalogue import Catalogue
 from campaign.store.folder import CACHE, PLAN
+from campaign.text.reasons import code_of
 from campaign.view.source import Source, Track, rows_of
 from campaign.view.stored_samples import gaps_of, is_thinned, parts_of
 
@@ -109,7 +111,7 @@ def _cutting(capture: Capture, plan: Plan) -> tuple[float | None, str]:
         return 0.0, "Seconds from this capture's first sample."
     for test in (run.test for run in plan.runs if run.name == capture.test):
         # The import chose the place itself if it looked for switchings, or took one of several parts.
-        chosen = (test.file and len(test.states) > 1) or any("Only the part from" in note for note in header.notes)
+        chosen = (test.file and len(test.states) > 1) or PART_CHOSEN in map(code_of, header.notes)
         if not chosen and header.number <= len(test.states):
             return test.states[header.number - 1].start or 0.0, f"Seconds from the first sample of {header.source}."
     return None, f"For start and end, open the recording itself: campaign view {header.source}"

@@ -8,12 +8,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from campaign.analysis import harmonic_phasors
 from campaign.analysis.arrays import ComplexArray, RealArray
 from campaign.analysis.spectrum.mains import nominal_of
-from campaign.analysis.spectrum.spectra import MIN_SAMPLES_PER_CYCLE
+from campaign.analysis.spectrum.phasors import phasor_blocks
+from campaign.analysis.spectrum.spectra import MIN_SAMPLES_PER_CYCLE, Setup
 from campaign.evaluation.windows import Windows
 from campaign.plan.referral import PHASES, phase_weights
+from campaign.plan.tests import MAX_ORDER
 from campaign.recordings.drafting.wiring import Guess, guess_wiring, live_channels
 from campaign.recordings.mains import opening_length, units_of
 from campaign.recordings.recording import LARGEST_VALUE, Recording, Segment
@@ -95,15 +96,13 @@ def _read(
 
 
 def _windows(parts: Sequence[Part], reference: int, channels: int, nominal: int) -> Iterator[Windows]:
-    """Each block begins where the last window of the one before ended."""
-    for part in (part for part in parts if part.rate >= MIN_SAMPLES_PER_CYCLE * nominal):
-        first, length = 0, max(BLOCK_VALUES // channels, round(part.rate))
-        while part.count - first > (0.25 if first else 1.5 / nominal) * part.rate:
-            samples = part.read(first, min(first + length, part.count))
-            found = harmonic_phasors(samples[[reference, *range(channels)]], part.rate, nominal)
-            time = part.start + first / part.rate + found.time
-            yield Windows(found.values[:, 1:], found.noise[:, 1:], time, found.frequency, found.flags)
-            first += round((found.time[-1] + found.cycles / found.frequency[-1] / 2) * part.rate)
+    length, rows = BLOCK_VALUES // channels, [reference, *range(channels)]
+    for part in (p for p in parts if p.rate >= MIN_SAMPLES_PER_CYCLE * nominal and p.count > 1.5 * p.rate / nominal):
+        samples = (part.read(first, min(first + length, part.count))[rows] for first in range(0, part.count, length))
+        for found in phasor_blocks(samples, Setup(part.rate, nominal, MAX_ORDER)):
+            yield Windows(
+                found.values[:, 1:], found.noise[:, 1:], part.start + found.time, found.frequency, found.flags
+            )
 
 
 def _power(guess: Guess, shown: list[int], fundamentals: ComplexArray) -> ComplexArray:

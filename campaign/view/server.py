@@ -18,12 +18,16 @@ from starlette.responses import Response
 from starlette.routing import Mount, Route
 
 from campaign.errors import CampaignError, InputError
+from campaign.exhibits import colours
 from campaign.plan.tests import MAX_ORDER
 from campaign.view.access import HOST, PAGE_HEADERS, REPORT_HEADERS, Gate
 from campaign.view.bands import Zoom
 from campaign.view.subject import Subject
 
 STATIC = Path(__file__).parent / "static"
+PALETTE = "".join(
+    f"export const {name} = {json.dumps(value)};" for name, value in vars(colours).items() if name.isupper()
+)
 # Not from `mimetypes`: on Windows that reads the registry, where .js is often plain text.
 MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 MOST_PIXELS = 8000
@@ -64,6 +68,7 @@ def _routes(subject: Subject) -> list[Route]:
     return [
         _file("/", STATIC / "index.html"),
         *(_file(f"/{path.name}", path) for path in STATIC.iterdir() if path.suffix in MEDIA_TYPES),
+        _route("/palette.js", lambda _: Response(PALETTE, 200, PAGE_HEADERS, MEDIA_TYPES[".js"])),
         _json("/about", lambda _: subject.about),
         _json("/live", lambda _: subject.run.look()),
         _json("/stop", lambda query: subject.run.stop(query.get("run", "")), "POST"),

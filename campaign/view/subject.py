@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from campaign.errors import InputError
-from campaign.export.folder import read_results
 from campaign.plan.file_options import ReadOptions
 from campaign.plan.loading import load_plan
 from campaign.recordings.formats.readers import open_recording
+from campaign.results.file import read_results
 from campaign.store.catalogue import Catalogue
 from campaign.store.folder import JOURNAL, PLAN, REPORT, RESULTS
 from campaign.store.journal import read_journal

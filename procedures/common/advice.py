@@ -6,12 +6,7 @@ import math
 import numpy as np
 
 from campaign.analysis.attribution.element_range import VALID_RANGE, cancels
-from campaign.exhibits.kinds import Table
-from campaign.plan.element import Element
-from campaign.plan.model import Plan
-from campaign.plan.tests import MAX_ORDER
-from campaign.procedure.contract import Advice
-from campaign.text.wording import figure, orders_text
+from campaign.sdk import MAX_ORDER, Advice, Element, Plan, Table, figure, orders_text
 
 TYPICAL_ORDERS = (3, 5, 7, 11, 13, 17, 19, 23, 25, 35, 49)
 MOST_ORDERS_SHOWN = 14

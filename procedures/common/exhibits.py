@@ -2,25 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from campaign.analysis.arrays import RealArray
-from campaign.exhibits.colours import CUSTOMER_COLOUR, UTILITY_COLOUR
-from campaign.exhibits.kinds import Chart, Table
-from campaign.harmonics.answer import QUESTIONS
+from campaign.harmonics.answer import CAUSES_VOLTAGE, DRIVES_CURRENT, QUESTIONS
+from campaign.harmonics.plant_exhibits import power_texts
 from campaign.harmonics.verdict_tables import ratio_text, verdict_text
-from campaign.results.findings import IN_THE_NOISE, Finding, Quantity
-from campaign.text.wording import CAUSES_VOLTAGE, DRIVES_CURRENT, figure, power_texts, with_prefix
+from campaign.sdk import Axes, Chart, Figure, Finding, Quantity, Table, colours, figure, with_prefix
 from procedures.common.operating_point import OperatingPoint
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
 ByOrder = dict[int, list[Finding]]
-SIDE_COLOURS = {"utility": UTILITY_COLOUR, "customer": CUSTOMER_COLOUR}
 MOST_MODEL_ROWS = 54
 TWO_SOURCES = ("V = Vu + Zu·I = Vc − Zc·I", "Uu = Vu·Zc / (Zu + Zc)", "Uc = Vc·Zu / (Zu + Zc)")
 TWO_SOURCES_TEXT = (
@@ -32,7 +24,7 @@ TWO_SOURCES_TEXT = (
 def heard_by_order(findings: Sequence[Finding], method: str) -> ByOrder:
     found = defaultdict(list)
     for finding in findings:
-        if finding.method == method and finding.order and not finding.sequence and finding.reason != IN_THE_NOISE:
+        if finding.method == method and finding.order and not finding.sequence and not finding.is_in_noise:
             found[finding.order].append(finding)
     return dict(sorted(found.items()))
 
@@ -54,10 +46,10 @@ def sizes(by_order: ByOrder, key: str) -> tuple[RealArray, RealArray, RealArray]
 
 
 def contribution_chart(by_order: ByOrder, phase_voltage: float) -> list[Chart]:
-    bars = {side: sizes(by_order, f"{side}_contribution") for side in SIDE_COLOURS}
+    bars = {side: sizes(by_order, f"{side}_contribution") for side in colours.SIDES}
     orders = sorted({int(order) for found, _, _ in bars.values() for order in found})
 
-    def draw(canvas: "Figure") -> None:
+    def draw(canvas: Figure) -> None:
         axes = canvas.subplots()
         for shift, (side, (found, values, errors)) in zip((-0.2, 0.2), bars.items(), strict=True):
             places = np.searchsorted(orders, found) + shift
@@ -66,7 +58,7 @@ def contribution_chart(by_order: ByOrder, phase_voltage: float) -> list[Chart]:
                 values,
                 0.4,
                 yerr=errors,
-                color=SIDE_COLOURS[side],
+                color=colours.SIDES[side],
                 label=side.capitalize(),
                 error_kw={"lw": 0.8},
             )
@@ -89,19 +81,19 @@ def contribution_chart(by_order: ByOrder, phase_voltage: float) -> list[Chart]:
 
 
 def impedance_chart(
-    by_order: ByOrder, frequency: float, beside: Callable[["Axes"], None] | None = None, caption: str = ""
+    by_order: ByOrder, frequency: float, beside: Callable[[Axes], None] | None = None, caption: str = ""
 ) -> list[Chart]:
     """`beside` fills a second panel."""
-    points = {side: sizes(by_order, f"{side}_impedance") for side in SIDE_COLOURS}
+    points = {side: sizes(by_order, f"{side}_impedance") for side in colours.SIDES}
 
-    def draw(canvas: "Figure") -> None:
+    def draw(canvas: Figure) -> None:
         panels = canvas.subplots(1, 2 if beside else 1, squeeze=False)[0]
         for side, (orders, values, errors) in points.items():
             if len(orders):
                 label = f"{side.capitalize()}, |Z{side[0]}|"
                 bars = np.minimum(errors, [0.9 * values, 9 * values])
                 panels[0].errorbar(
-                    orders * frequency, values, bars, fmt="o-", ms=3.5, lw=0.8, color=SIDE_COLOURS[side], label=label
+                    orders * frequency, values, bars, fmt="o-", ms=3.5, lw=0.8, color=colours.SIDES[side], label=label
                 )
         panels[0].set(ylabel="Impedance (Ω)")
         if beside:
@@ -179,7 +171,7 @@ def margin_table(by_order: ByOrder) -> list[Table]:
         ]
         return "–" if not sizes else f"{min(sizes):g} %" if min(sizes) < 100 else "over 99 %"
 
-    columns = [(question, side) for question in QUESTIONS for side in SIDE_COLOURS]
+    columns = [(question, side) for question in QUESTIONS for side in colours.SIDES]
     rows = [
         [str(order), *(cell(findings, question.verdict, side) for question, side in columns)]
         for order, findings in by_order.items()

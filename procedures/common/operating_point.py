@@ -6,11 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from campaign.analysis.arrays import ComplexArray, RealArray
-from campaign.evaluation.windows import Windows
-from campaign.evaluation.wiring_faults import MISWIRED, clamp_fault, contradictions, wiring_warnings
-from campaign.plan.channels import Wiring
-from campaign.plan.model import Plan
-from campaign.text.wording import with_prefix
+from campaign.harmonics import MISWIRED, clamp_fault
+from campaign.sdk import Measurement, Plan, Windows, Wiring, with_prefix
 from procedures.common.ports import Visits, accuracy_warnings
 
 MOST_POWER_CHANGE = 0.1
@@ -42,8 +39,9 @@ class Circumstances:
     """A reason to give no verdict at all."""
 
 
-def circumstances(states: Mapping[str, Visits], plan: Plan, *, steady: bool = True) -> Circumstances:
+def circumstances(states: Mapping[str, Visits], measurement: Measurement, *, steady: bool = True) -> Circumstances:
     """If `steady`, the operating point is meant to stay the same."""
+    plan = measurement.plan
     visits = [(name, number, windows) for name, found in states.items() for number, windows in enumerate(found)]
     points = [
         (f"{name}, visit {number + 1}" if number else name, operating_point(windows, plan))
@@ -56,11 +54,10 @@ def circumstances(states: Mapping[str, Visits], plan: Plan, *, steady: bool = Tr
     fault = clamp_fault(fundamentals, plan.wiring) if flowing else None
     warnings = [
         *filter(None, [fault]),
-        *wiring_warnings(fundamentals, plan),
         *(moved_point_warnings(points, plan) if steady else []),
         *accuracy_warnings(plan.wiring),
     ]
-    return Circumstances(points, warnings, MISWIRED if fault or contradictions(fundamentals, plan) else None)
+    return Circumstances(points, warnings, MISWIRED if fault or measurement.is_miswired else None)
 
 
 def operating_point(windows: Windows, plan: Plan) -> OperatingPoint:

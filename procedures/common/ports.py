@@ -13,12 +13,7 @@ from campaign.analysis.attribution.modes import ZERO, mixed
 from campaign.analysis.attribution.thevenin import Port
 from campaign.analysis.spectrum.quality import STEP_HARMONIC
 from campaign.analysis.uncertainty import complex_normal, drift, mean_draws, normal, spread, student, uniform
-from campaign.evaluation.measurement import Measurement
-from campaign.evaluation.windows import Windows
-from campaign.plan.channels import Wiring
-from campaign.plan.model import Plan
-from campaign.plan.tests import State
-from campaign.text.wording import listing
+from campaign.sdk import Measurement, Plan, State, Windows, Wiring, listing
 from drivers.settings import Count
 from procedures.common.systems import System
 
@@ -51,13 +46,6 @@ def require_port(plan: Plan) -> None:
 
 def usable_visits(measurement: Measurement, state: State) -> list[Windows]:
     return [windows for capture in measurement.visits(state) if len(windows := capture.windows().usable())]
-
-
-def transducer_errors(wiring: Wiring, row: int, orders: int, rng: np.random.Generator) -> ComplexArray:
-    """Draws, shaped (draw, order), of the factor by which a channel is wrong. It is the same in all states."""
-    accuracy = wiring.accuracy(row)
-    gain, phase = accuracy.gain / 100 * uniform(rng, orders), np.radians(accuracy.phase) * uniform(rng, orders)
-    return np.asarray((1 + gain) * np.exp(1j * phase))
 
 
 def accuracy_warnings(wiring: Wiring) -> list[str]:
@@ -191,7 +179,7 @@ def _instrument_errors(system: System, orders: int, rng: np.random.Generator) ->
     """Applies draws of the transducers' errors, phase by phase, and of the transformer's leakage."""
     wiring, modes = system.wiring, system.modes
     gains = [
-        np.stack([transducer_errors(wiring, row, orders, rng) for row in rows], axis=1)[:, :, None]
+        np.stack([wiring.accuracy(row).draws(rng, orders) for row in rows], axis=1)[:, :, None]
         for rows in (system.voltages, system.currents)
     ]
     leakage = leakage_errors(wiring, orders, rng)[:, None, None]

@@ -13,7 +13,7 @@ from campaign.analysis.attribution.modes import SEQUENCES, ZERO, mixed, sequence
 from campaign.analysis.attribution.thevenin import Port, Shares, Sides
 from campaign.analysis.uncertainty import complex_normal, spread
 from campaign.harmonics.answer import QUESTIONS
-from campaign.results.findings import Finding
+from campaign.sdk import Finding
 from procedures.common.ports import MISMATCH, StatePorts
 from procedures.common.systems import System
 from procedures.common.verdicts import BARELY_DIFFER, attribution, no_attribution, without_current

@@ -6,11 +6,12 @@ import numpy as np
 
 from campaign.analysis.arrays import ComplexArray
 from campaign.analysis.attribution.modes import ONE_PHASE, Modes, coupled_modes
-from campaign.plan.channels import Wiring
-from campaign.plan.model import Plan
+from campaign.sdk import Plan, Reason, Wiring
 
 LOW_VOLTAGE = 1000.0
-ZERO_SEQUENCE_UNSEEN = "on three wires, a multiple of 3 needs all three phases to be measured"
+ZERO_SEQUENCE_UNSEEN = Reason(
+    "zero-sequence-unseen", "on three wires, a multiple of 3 needs all three phases to be measured"
+)
 
 
 @dataclass(frozen=True)

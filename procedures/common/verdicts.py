@@ -10,19 +10,12 @@ import numpy as np
 from campaign.analysis.arrays import ComplexArray, RealArray
 from campaign.analysis.attribution.thevenin import Shares, Sides
 from campaign.analysis.uncertainty import magnitude_interval
-from campaign.evaluation.capture import Capture
-from campaign.evaluation.measurement import Measurement
-from campaign.evaluation.windows import Windows
-from campaign.evaluation.wiring_faults import MISWIRED, contradictions
-from campaign.plan.model import Plan
-from campaign.plan.tests import MAX_ORDER
-from campaign.results.findings import Evaluation, Finding, Quantity, Verdict
-from campaign.text.wording import listing
+from campaign.sdk import MAX_ORDER, Evaluation, Finding, Measurement, Quantity, Reason, Verdict, listing
 
 UNKNOWN = Quantity(complex(math.nan, math.nan))
-BARELY_DIFFER = "the states barely differ"
-_VERDICTS = ("voltage_source", "current_source", "dominant", "load")
-NO_CURRENT = "it is a zero sequence that drives no current"
+BARELY_DIFFER = Reason("barely-differ", "the states barely differ")
+NO_DIRECTION = Reason("too-close", "the interval of the harmonic power contains 0")
+NO_CURRENT = Reason("no-current-path", "it is a zero sequence that drives no current")
 
 
 @np.errstate(invalid="ignore")
@@ -33,14 +26,14 @@ def quantity(draws: ComplexArray, *, ratio: bool = False) -> Quantity:
 
 def verdict(ratio: Quantity) -> Verdict:
     """The side whose source is the larger throughout the interval of utility over customer."""
-    low, high = ratio.interval or (math.nan, math.nan)
+    low, high = ratio.bounds
     return "utility" if low > 1 else "customer" if high < 1 else "undetermined"
 
 
 def contains_one(verdicts: Mapping[str, Verdict]) -> str | None:
     """The reason for undetermined verdicts, which are given by the names of their ratios."""
     names = [name for name, found in verdicts.items() if found == "undetermined"]
-    return f"the interval of {listing(names)} contains 1" if names else None
+    return Reason("too-close", f"the interval of {listing(names)} contains 1") if names else None
 
 
 def no_attribution(
@@ -61,7 +54,7 @@ def no_attribution(
 
 
 def no_usable_window(measurement: Measurement, method: str, states: Sequence[str]) -> Evaluation:
-    reason = f"state {listing(map(repr, states))} has no usable window"
+    reason = Reason("no-window", f"state {listing(map(repr, states))} has no usable window")
     phases = measurement.plan.wiring.metered()
     findings = tuple(
         no_attribution(method, order, phase, reason) for order in measurement.orders(MAX_ORDER) for phase in phases
@@ -127,21 +120,6 @@ def power_direction(order: int, phase: str | None, power: RealArray, withheld: s
         phase,
         voltage_source=side,
         current_source=side,
-        reason=withheld or ("the interval of the harmonic power contains 0" if side == "undetermined" else None),
+        reason=withheld or (NO_DIRECTION if side == "undetermined" else None),
         details={"power": float(power[0])},
     )
-
-
-def unless_miswired(evaluation: Evaluation, capture: Capture, plan: Plan) -> Evaluation:
-    """The evaluation, or if the wiring contradicts the plan, only its numbers and the reason."""
-    windows = next(filter(len, map(Windows.usable, capture.window_blocks())), None)
-    faults = contradictions(windows.values[..., 1].mean(axis=0), plan) if windows else []
-    if not faults:
-        return evaluation
-
-    def withheld(finding: Finding) -> Finding:
-        verdicts: dict[str, Any] = {key: "undetermined" for key in _VERDICTS if getattr(finding, key)}
-        return replace(finding, reason=MISWIRED, withheld=True, **verdicts)
-
-    answer = (f"Nothing is judged, because {MISWIRED}.",)
-    return Evaluation(tuple(map(withheld, evaluation.findings)), None, answer, (*faults, *evaluation.warnings))

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from campaign.analysis.emission.quantities import Impedances
-from campaign.evaluation.measurement import Measurement
+from campaign.harmonics import estimate_of
 from campaign.harmonics.modelling import are_sound
-from campaign.plan.tests import MAX_ORDER
-from campaign.results.findings import Evaluation, estimate_of
+from campaign.sdk import MAX_ORDER, Evaluation, Measurement
 
 
 @dataclass(frozen=True)
@@ -45,5 +44,5 @@ def _impedances(evaluation: Evaluation, phases: tuple[str, ...]) -> Impedances:
             utility, customer = estimate_of(finding.utility_impedance), estimate_of(finding.customer_impedance)
             if utility and customer and are_sound(utility, customer):
                 place = (slice(None), phases.index(finding.phase), finding.order)
-                values[place], errors[place] = (utility.value, customer.value), (utility.radius, customer.radius)
+                values[place], errors[place] = (utility.value, customer.value), (utility.error, customer.error)
     return Impedances(values[0], values[1], errors[0], errors[1])

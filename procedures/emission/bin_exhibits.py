@@ -8,10 +8,8 @@ import numpy as np
 
 from campaign.analysis.arrays import BoolArray, RealArray
 from campaign.analysis.spectrum.grouping import BAND_CENTRES
-from campaign.exhibits.kinds import Table
-from campaign.plan.named_limits import Measurand
-from campaign.plan.tests import MAX_ORDER
-from campaign.text.wording import with_prefix
+from campaign.harmonics import Measurand
+from campaign.sdk import MAX_ORDER, Table, with_prefix
 from procedures.emission.findings import Assessment
 from procedures.emission.power_bins import Tables
 

@@ -1,23 +1,15 @@
 """An emission test's two charts. Their layout is fixed and their artists are few, as they weigh on every replay."""
 
 from itertools import cycle
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from campaign.exhibits.colours import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR
-from campaign.exhibits.drawing import bars
-from campaign.exhibits.kinds import Chart
-from campaign.plan.named_limits import Measurand
+from campaign.harmonics import Measurand, bars
+from campaign.sdk import Axes, Chart, Figure, colours
 from procedures.emission.findings import Assessment
 from procedures.emission.power_bins import totals
 from procedures.emission.readings import MEASURED, OWN
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-LIMIT_COLOURS = ("#b91c1c", UTILITY_COLOUR, "#1b9e77", "#7b3294", "#111827")
 PANEL, LEGEND, FOOT = 1.45, 0.6, 0.42
 """Inches."""
 
@@ -26,13 +18,13 @@ def _height(panels: int) -> float:
     return panels * (PANEL + LEGEND) + FOOT - LEGEND / 3
 
 
-def _panels(figure: "Figure", count: int) -> list["Axes"]:
+def _panels(figure: Figure, count: int) -> list[Axes]:
     figure.set_layout_engine("none")
     bottoms = [FOOT + number * (PANEL + LEGEND) for number in reversed(range(count))]
     return [figure.add_axes((0.085, bottom / _height(count), 0.9, PANEL / _height(count))) for bottom in bottoms]
 
 
-def _finish(axes: "Axes", label: str) -> None:
+def _finish(axes: Axes, label: str) -> None:
     axes.set_ylabel(label)
     # Fixed places spare measuring every tick label.
     axes.yaxis.set_label_coords(-0.065, 0.5)
@@ -46,7 +38,7 @@ def _finish(axes: "Axes", label: str) -> None:
 def spectrum_chart(assessment: Assessment) -> Chart:
     quantities = assessment.rows.quantities
 
-    def draw(figure: "Figure") -> None:
+    def draw(figure: Figure) -> None:
         for axes, quantity in zip(_panels(figure, len(quantities)), quantities, strict=True):
             _draw_spectrum(axes, assessment, quantity)
         axes.set_xlabel("Harmonic order")
@@ -58,22 +50,22 @@ def spectrum_chart(assessment: Assessment) -> Chart:
     )
 
 
-def _draw_spectrum(axes: "Axes", assessment: Assessment, quantity: Measurand) -> None:
+def _draw_spectrum(axes: Axes, assessment: Assessment, quantity: Measurand) -> None:
     assert assessment.spectrum is not None
     orders = np.array(assessment.orders, int)
     to_percent = 1 if quantity == "voltage" else 100 / (assessment.reference.current or np.nan)
     levels = np.fmax.reduce(assessment.spectrum[:, assessment.rows.span(quantity)], axis=1)[:, orders] * to_percent
     floor, top = 0.01, np.fmax.reduce(levels.ravel(), initial=1)
-    bars(axes, orders, levels[MEASURED], floor, color="#b6bcc6", linewidth=6, label="Measured")
+    bars(axes, orders, levels[MEASURED], floor, color=colours.NEUTRAL, alpha=0.5, linewidth=6, label="Measured")
     if assessment.attribution:
-        bars(axes, orders, levels[OWN], floor, color=CUSTOMER_COLOUR, linewidth=2.5, label="Customer's own")
+        bars(axes, orders, levels[OWN], floor, color=colours.CUSTOMER, linewidth=2.5, label="Customer's own")
     tables = [j.table for j in assessment.judgements if j.table.interval == "10 min" and j.table.orders]
     tables = [table for table in tables if table.percentile == 95 or table.statistic_mark == "user"]
-    colours = dict(zip(dict.fromkeys(table.title for table in tables), cycle(LIMIT_COLOURS)))
+    by_title = dict(zip(dict.fromkeys(table.title for table in tables), cycle((colours.ALARM, *colours.SERIES))))
     for table in (table for table in tables if table.quantity == quantity):
         limits = np.array([limit.value for limit in table.orders.values()]) * (to_percent if table.unit == "A" else 1)
         style = {"marker": "_", "markersize": 7, "markeredgewidth": 1.3, "linestyle": "none"}
-        axes.plot(list(table.orders), limits, color=colours[table.title], label=table.title[:27], **style)  # type: ignore[arg-type]
+        axes.plot(list(table.orders), limits, color=by_title[table.title], label=table.title[:27], **style)  # type: ignore[arg-type]
         top = np.fmax(top, limits.max())
     axes.set_yscale("log")
     axes.minorticks_off()
@@ -90,7 +82,7 @@ def time_chart(assessment: Assessment) -> Chart:
     assert basis is not None
     panels = 2 if reference.power else 1
 
-    def draw(figure: "Figure") -> None:
+    def draw(figure: Figure) -> None:
         values, span = basis.values(), observation.end - observation.start
         unit, seconds = next(
             step for step in (("d", 86_400), ("h", 3600), ("min", 60), ("s", 0)) if span >= 3 * step[1]
@@ -100,22 +92,20 @@ def time_chart(assessment: Assessment) -> Chart:
         *upper, lower = _panels(figure, panels)
         for axes in upper:
             power = 100 * reference.power_of(values, rows) / (reference.power or np.nan)
-            axes.plot(time, power * shown, color=NEUTRAL_COLOUR, marker=marker, markersize=3)
+            axes.plot(time, power * shown, color=colours.NEUTRAL, marker=marker, markersize=3)
             axes.set(
                 xlim=(0, 1.01 * time[-1]), ylim=(min(0, 1.1 * power[valid].min()), 1.1 * power[valid].max(initial=95))
             )
             _finish(axes, f"Power {'delivered' if reference.delivers else 'drawn'} (%)")
         found = totals(values, rows, reference.current)
         for key, name, colour in (
-            ("voltage_thd", "Voltage THD", UTILITY_COLOUR),
-            ("current_tdd", "Current TDD", CUSTOMER_COLOUR),
+            ("voltage_thd", "Voltage THD", colours.UTILITY),
+            ("current_tdd", "Current TDD", colours.CUSTOMER),
         ):
             if key in found:
                 lower.plot(time, found[key].max(axis=1) * shown, color=colour, marker=marker, markersize=3, label=name)
         if (flagged := basis.is_flagged(values)).any():
-            lower.plot(
-                time[flagged], np.zeros(flagged.sum()), "x", color=LIMIT_COLOURS[0], clip_on=False, label="Flagged"
-            )
+            lower.plot(time[flagged], np.zeros(flagged.sum()), "x", color=colours.ALARM, clip_on=False, label="Flagged")
         lower.set(xlim=(0, 1.01 * time[-1]), ylim=(0, 1.1 * lower.get_ylim()[1]))
         lower.set_xlabel(f"Time from the start ({unit})")
         _finish(lower, "Distortion (%)")

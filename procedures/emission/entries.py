@@ -1,4 +1,4 @@
-"""An assessment as the findings of results.json. docs/methods/emission.md gives the layout."""
+"""From an assessment to its findings."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -9,21 +9,17 @@ from campaign.analysis.arrays import RealArray
 from campaign.analysis.emission.quantities import SEQUENCES
 from campaign.analysis.spectrum.grouping import BAND_CENTRES
 from campaign.analysis.spectrum.quality import Flag
-from campaign.results.findings import Finding
+from campaign.harmonics import Measurand
+from campaign.sdk import Finding
+from procedures.emission.finding_types import METHODS, AgainstLimits, ByPower, OverTime, Overview, Statistics
 from procedures.emission.findings import Assessment
-from procedures.emission.judging import Check, Judgement
+from procedures.emission.judging import Judgement
 from procedures.emission.observation import Tier
 from procedures.emission.power_bins import Spread, Tables, totals
 from procedures.emission.readings import MEASURED
 
 UNITS = {"voltage": "%", "current": "A"}
-_METHODS = {
-    "subgroups": "harmonic-subgroup",
-    "groups": "harmonic-group",
-    "interharmonic_subgroups": "interharmonic-subgroup",
-    "interharmonic_groups": "interharmonic-group",
-    "bands": "frequency-band",
-}
+TOTAL_OF: dict[str, Measurand] = {"voltage_thd": "voltage", "current_thd": "current", "current_tdd": "current"}
 
 
 def findings(assessment: Assessment) -> Iterator[Finding]:
@@ -35,7 +31,7 @@ def findings(assessment: Assessment) -> Iterator[Finding]:
         yield _limits(judgement)
     if assessment.tables:
         yield from _totals(assessment, assessment.tables)
-        for name in _METHODS:
+        for name in METHODS:
             yield from _grouping(assessment, assessment.tables, name)
         yield from _sequences(assessment, assessment.tables)
 
@@ -48,84 +44,73 @@ def _time_stamps(seconds: RealArray) -> list[str]:
 def _summary(assessment: Assessment) -> Finding:
     observation, reference, tables = assessment.observation, assessment.reference, assessment.tables
     start, end = _time_stamps(np.array([observation.start, observation.end]))
-    details = {
-        "start": start,
-        "end": end,
-        "excerpt": observation.excerpt,
-        "interval": observation.basis.name if observation.basis else None,
-        "counts": {
+    return Overview(
+        "emission-summary",
+        start=start,
+        end=end,
+        excerpt=observation.excerpt,
+        interval=observation.basis.name if observation.basis else None,
+        counts={
             tier.name: {"valid": tier.valid, "flagged": tier.flagged, "incomplete": tier.incomplete}
             for tier in observation.tiers
         },
-        "highest_order": tables.highest_order if tables else None,
-        "reference_power": reference.power,
-        "power_towards": "utility" if reference.delivers else "customer",
-        "demand_current": reference.current,
-        "attribution": assessment.attribution.run if assessment.attribution else None,
-        "bins": tables.bins.centres.tolist() if tables else [],
-        "bin_counts": tables.bins.counts.tolist() if tables else [],
-        "bin_thin": tables.bins.thin.tolist() if tables else [],
-    }
-    return Finding("emission-summary", details=details)
+        highest_order=tables.highest_order if tables else None,
+        reference_power=reference.power,
+        power_towards="utility" if reference.delivers else "customer",
+        demand_current=reference.current,
+        attribution=assessment.attribution.run if assessment.attribution else None,
+        bins=tables.bins.centres.tolist() if tables else [],
+        bin_counts=tables.bins.counts.tolist() if tables else [],
+        bin_thin=tables.bins.thin.tolist() if tables else [],
+    )
 
 
 def _series(assessment: Assessment, tier: Tier) -> Finding:
     values, rows, reference = tier.values(), assessment.rows, assessment.reference
-    details: dict[str, Any] = {
-        "interval": tier.name,
-        "end": _time_stamps(values.end),
-        "windows": values.windows.tolist(),
-        "flags": [[str(flag.name).lower() for flag in Flag(bits)] for bits in values.flags.tolist()],
-        "valid": tier.is_valid(values).tolist(),
-        "power": reference.power_of(values, rows),
+    distortion: dict[str, Any] = {
+        name: dict(zip(rows.phases[TOTAL_OF[name]], by_phase.T, strict=True))
+        for name, by_phase in totals(values, rows, reference.current).items()
     }
-    for name, by_phase in totals(values, rows, reference.current).items():
-        phases = rows.phases["voltage" if name.startswith("voltage") else "current"]
-        details[name] = dict(zip(phases, by_phase.T, strict=True))
-    return Finding("emission-series", details=details)
+    return OverTime(
+        "emission-series",
+        interval=tier.name,
+        end=_time_stamps(values.end),
+        windows=values.windows.tolist(),
+        flags=[[str(flag.name).lower() for flag in Flag(bits)] for bits in values.flags.tolist()],
+        valid=tier.is_valid(values).tolist(),
+        power=reference.power_of(values, rows),
+        **distortion,
+    )
 
 
 def _limits(judgement: Judgement) -> Finding:
     table = judgement.table
-    details = {
-        "standard": table.standard,
-        "edition": table.edition,
-        "row": table.row,
-        "quantity": table.quantity,
-        "unit": table.unit,
-        "percentile": table.percentile,
-        "interval": table.interval,
-        "judged_interval": judgement.interval,
-        "statistic_mark": table.statistic_mark,
-        "total_order": table.total_order,
-        "verdict": judgement.verdict,
-        "customer_verdict": judgement.customer_verdict,
-        "indicative": bool(judgement.reservations),
-        "reservations": judgement.reservations,
-        "checks": [_check(check) for check in judgement.checks],
-    }
-    return Finding("emission-limits", details=details)
-
-
-def _check(check: Check) -> dict[str, Any]:
-    entry = {"order": check.order, "phase": check.phase, "limit": check.limit.value, "mark": check.limit.mark}
-    entry |= vars(check.measured)
-    if check.customer:
-        entry |= {f"customer_{key}": value for key, value in vars(check.customer).items()}
-        entry["background_only"] = check.background_only
-    return entry
+    return AgainstLimits(
+        "emission-limits",
+        standard=table.standard,
+        edition=table.edition,
+        row=table.row,
+        quantity=table.quantity,
+        unit=table.unit,
+        percentile=table.percentile,
+        interval=table.interval,
+        judged_interval=judgement.interval,
+        statistic_mark=table.statistic_mark,
+        total_order=table.total_order,
+        verdict=judgement.verdict,
+        customer_verdict=judgement.customer_verdict,
+        indicative=bool(judgement.reservations),
+        reservations=judgement.reservations,
+        checks=judgement.checks,
+    )
 
 
 def _totals(assessment: Assessment, tables: Tables) -> Iterator[Finding]:
     columns = {name: _columns(_statistics(spread)) for name, spread in tables.totals.items()}
     for phase in assessment.rows.phases["voltage"]:
-        details = {
-            name: _entry("%", columns[name], phases.index(phase))
-            for quantity, phases in assessment.rows.phases.items()
-            for name in columns
-            if name.startswith(quantity) and phase in phases
-        }
-        yield Finding("total-distortion", phase=phase, details=details)
+        measured = {name: phases for name in columns if phase in (phases := assessment.rows.phases[TOTAL_OF[name]])}
+        found: dict[str, Any] = {name: _entry("%", columns[name], at.index(phase)) for name, at in measured.items()}
+        yield ByPower("total-distortion", phase=phase, **found)
 
 
 def _grouping(assessment: Assessment, tables: Tables, name: str) -> Iterator[Finding]:
@@ -139,19 +124,19 @@ def _grouping(assessment: Assessment, tables: Tables, name: str) -> Iterator[Fin
     resolved: Iterable[int] = np.flatnonzero(np.isfinite(spread.maximum[0]).all(axis=0)).tolist()
     for index in (1, *assessment.orders) if name in ("subgroups", "groups") else resolved:
         for phase in rows.phases["voltage"]:
-            details: dict[str, Any] = {"frequency": float(BAND_CENTRES[index])} if name == "bands" else {}
+            found: dict[str, Any] = {"frequency": float(BAND_CENTRES[index])} if name == "bands" else {}
             for quantity in rows.quantities:
                 if phase in rows.phases[quantity]:
-                    details[quantity] = _entry(UNITS[quantity], columns, rows.row(quantity, phase), index)
-            yield Finding(_METHODS[name], None if name == "bands" else index, phase, details=details)
+                    found[quantity] = _entry(UNITS[quantity], columns, rows.row(quantity, phase), index)
+            yield ByPower(METHODS[name], None if name == "bands" else index, phase, **found)
 
 
 def _sequences(assessment: Assessment, tables: Tables) -> Iterator[Finding]:
     columns = {quantity: _columns(_statistics(spread)) for quantity, spread in tables.sequences.items()}
     for index, sequence in enumerate(SEQUENCES if columns else ()):
         for order in (1, *assessment.orders):
-            details = {str(name): _entry(UNITS[name], found, index, order) for name, found in columns.items()}
-            yield Finding(f"{sequence}-sequence", order, details=details)
+            found: dict[str, Any] = {name: _entry(UNITS[name], of, index, order) for name, of in columns.items()}
+            yield ByPower(f"{sequence}-sequence", order, **found)
 
 
 def _statistics(spread: Spread) -> dict[str, RealArray]:
@@ -164,5 +149,5 @@ def _columns(statistics: Mapping[str, RealArray]) -> dict[str, Any]:
     return overall | {f"{key}_by_bin": np.moveaxis(values[1:], 0, -1).tolist() for key, values in statistics.items()}
 
 
-def _entry(unit: str, columns: Mapping[str, Any], row: int, index: int | None = None) -> dict[str, Any]:
-    return {"unit": unit} | {key: rows[row] if index is None else rows[row][index] for key, rows in columns.items()}
+def _entry(unit: str, columns: Mapping[str, Any], row: int, index: int | None = None) -> Statistics:
+    return Statistics(unit, **{key: rows[row] if index is None else rows[row][index] for key, rows in columns.items()})

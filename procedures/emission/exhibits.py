@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from campaign.exhibits.kinds import Exhibit, Method, Table
+from campaign.sdk import Exhibit, Method, Table
 from procedures.emission.bin_exhibits import bin_tables
 from procedures.emission.charts import spectrum_chart, time_chart
 from procedures.emission.findings import Assessment

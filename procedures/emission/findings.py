@@ -6,12 +6,10 @@ import numpy as np
 
 from campaign.analysis.arrays import RealArray
 from campaign.analysis.emission.aggregation import Intervals, weekly_percentile
-from campaign.evaluation.measurement import Measurement
-from campaign.evaluation.wiring_faults import contradictions
+from campaign.harmonics import NamedLimits
 from campaign.harmonics.limits.applicable import Observed, limit_tables
 from campaign.harmonics.normal_operation import LEAST_GENERATION, background_of
-from campaign.plan.model import Plan
-from campaign.plan.named_limits import NamedLimits
+from campaign.sdk import Measurement, Plan
 from procedures.emission.attribution import Attribution, find_attribution
 from procedures.emission.judging import Judge, Judgement
 from procedures.emission.observation import Observation, observe
@@ -81,7 +79,6 @@ def assess(measurement: Measurement, request: Request) -> Assessment:
     reference = reference_of(plan, valid, rows, request.demand_current)
     bins = Bins.of(reference.power_of(valid, rows), reference.power, request.min_bin_count)
     tables = tabulate(valid, rows, bins, reference.current)
-    accuracies = [plan.wiring.accuracy(row) for row in rows.wiring_rows]
     noise = tables.noise if tables.noise.any() else _noise_of_single_lines(measurement, rows)
     judge = Judge(
         observation=observation,
@@ -89,7 +86,7 @@ def assess(measurement: Measurement, request: Request) -> Assessment:
         levels=levels(valid, rows, impedances),
         end=valid.end,
         rows=rows,
-        gain_errors=[accuracy.gain / 100 for accuracy in accuracies],
+        margins=[plan.wiring.level_margin(row) for row in rows.wiring_rows],
         noise=np.fmax(noise, false_harmonics(valid, rows)),
         orders=measurement.test.orders,
         demand_current=reference.current,
@@ -97,7 +94,7 @@ def assess(measurement: Measurement, request: Request) -> Assessment:
     )
     background = background_of(attribution.evaluation, plan) if attribution else {}
     limits = limit_tables(plan, Observed(reference.current, reference.generates, background), [request.limits])
-    miswired = bool(limits and has_angles and contradictions(valid.mean("fundamentals").mean(axis=0), plan))
+    miswired = bool(limits) and measurement.is_miswired
     judgements = tuple(judge.judge(table) for table in limits if table.quantity in rows.quantities and not miswired)
     orders = measurement.orders(tables.highest_order)
     spectrum = weekly_percentile(judge.levels, valid.end, 95)

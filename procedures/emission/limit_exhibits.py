@@ -4,11 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import isnan
 
-from campaign.exhibits.kinds import Exhibit, Paragraph, Table
 from campaign.harmonics.limits.tables import MARKS, weakest
-from campaign.text.wording import figure, listing, orders_text
+from campaign.sdk import Exhibit, Paragraph, Table, figure, listing, orders_text
 from procedures.emission.findings import Assessment
-from procedures.emission.judging import Check, Judgement
+from procedures.emission.judging import Judgement, LimitCheck
 from procedures.emission.wording import by_standard
 
 FEWEST_ROWS, MOST_ROWS = 2, 8
@@ -17,7 +16,7 @@ FEWEST_ROWS, MOST_ROWS = 2, 8
 @dataclass(frozen=True)
 class _Case:
     judgement: Judgement
-    check: Check
+    check: LimitCheck
 
 
 def limit_tables(assessment: Assessment) -> Iterator[Exhibit]:
@@ -43,7 +42,7 @@ def _verdicts(assessment: Assessment) -> Table:
             _statistic(judgement.table.percentile, judgement.table.interval),
             "–" if judgement.table.of_plant else judgement.verdict,
             *([judgement.customer_verdict or ""] if assessment.attribution else []),
-            MARKS[weakest("user", *(check.limit.mark for check in judgement.checks))],
+            MARKS[weakest("user", *(check.mark for check in judgement.checks))],
             "indicative" if judgement.reservations else "firm",
         ]
         for group in by_standard(judgements)
@@ -70,13 +69,14 @@ def _reservations(judgements: Sequence[Judgement]) -> Iterator[Table]:
 
 
 def _closest(assessment: Assessment) -> Table:
-    rows, left_out = [], 0
+    rows, left_out, any_open = [], 0, False
     for group in by_standard(assessment.judgements):
         cases = _worst_by_order(group)
-        exceeded = sum(case.check.measured.verdict != "pass" for case in cases if case.check.measured.margin < 5)
+        exceeded = sum(case.check.verdict != "pass" for case in cases if case.check.margin < 5)
         left_out += max(exceeded - MOST_ROWS, 0)
         title = f"{group[0].table.title}, {group[0].table.quantity}"
         shown = cases[: min(max(exceeded, FEWEST_ROWS), MOST_ROWS)]
+        any_open |= any("undetermined" in (case.check.verdict, case.check.customer_verdict) for case in shown)
         rows += [["" if number else title, *_cells(case)] for number, case in enumerate(shown)]
     head = ["Limits", "Order", "Statistic", "Limit", "Measured", "Margin", "Verdict"]
     caption = (
@@ -84,7 +84,7 @@ def _closest(assessment: Assessment) -> Table:
         "percent of the fundamental, and currents in percent of the demand current unless they are in amperes. "
         f"results.json holds every order{f', with {left_out} more that do not pass' if left_out else ''}."
     )
-    if any("undetermined" in row for row in rows):
+    if any_open:
         caption += " Undetermined: closer to the limit than the record's noise or accuracy, or not wholly resolved."
     if assessment.attribution:
         head += ["Customer's own", "Its verdict"]
@@ -97,9 +97,9 @@ def _closest(assessment: Assessment) -> Table:
 
 
 def _worst_by_order(judgements: Sequence[Judgement]) -> list[_Case]:
-    cases = [_Case(j, check) for j in judgements for check in j.checks if not isnan(check.measured.margin)]
+    cases = [_Case(j, check) for j in judgements for check in j.checks if not isnan(check.margin)]
     worst: dict[int | None, _Case] = {}
-    for case in sorted(cases, key=lambda case: case.check.measured.margin):
+    for case in sorted(cases, key=lambda case: case.check.margin):
         worst.setdefault(case.check.order, case)
     return list(worst.values())
 
@@ -113,9 +113,9 @@ def _cells(case: _Case) -> list[str]:
     return [
         f"{check.order or table.total_name}\N{NO-BREAK SPACE}{check.phase}",
         _statistic(table.percentile, case.judgement.interval),
-        amount(check.limit.value),
-        amount(check.measured.value),
-        f"{check.measured.margin:+.0f}\N{NO-BREAK SPACE}%",
-        check.measured.verdict,
-        *([amount(check.customer.value), check.customer.verdict] if check.customer else []),
+        amount(check.limit),
+        amount(check.value),
+        f"{check.margin:+.0f}\N{NO-BREAK SPACE}%",
+        check.verdict,
+        *([amount(check.customer_value or 0), check.customer_verdict] if check.customer_verdict else []),
     ]

@@ -10,9 +10,7 @@ from campaign.analysis.arrays import BoolArray, RealArray
 from campaign.analysis.emission.aggregation import TEN_MINUTES, DailyPercentile, Intervals
 from campaign.analysis.emission.quantities import Impedances
 from campaign.analysis.spectrum.quality import Flag
-from campaign.errors import InputError
-from campaign.evaluation.capture import Capture
-from campaign.evaluation.windows import Windows
+from campaign.sdk import Capture, InputError, Windows
 from procedures.emission.readings import Rows, levels, read_windows
 
 WINDOW = 0.2

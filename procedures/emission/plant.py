@@ -1,6 +1,5 @@
 """An emission test's levels for the report's first page, and the plant's model in each power bin."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,12 +10,10 @@ from campaign.analysis.emission.aggregation import Intervals, weekly_percentile
 from campaign.analysis.emission.level import amplification, emission_level
 from campaign.analysis.emission.quantities import Impedances, customer_contributions, referred_to
 from campaign.analysis.passive.port_series import PortSeries
-from campaign.harmonics.limits.tables import worst
+from campaign.harmonics import Equivalent, Level, Levels, Model
 from campaign.harmonics.modelling import model_of
 from campaign.harmonics.normal_operation import with_limits
-from campaign.plan.model import Plan
-from campaign.results.equivalents import Equivalent, Model
-from campaign.results.levels import Level, Levels, Size
+from campaign.sdk import Plan, Quantity, Reason, worst
 from procedures.emission.findings import Assessment
 from procedures.emission.readings import MEASURED, OWN, OWN_LEAST, OWN_MOST, Rows
 
@@ -28,25 +25,24 @@ def emission_levels(assessment: Assessment, plan: Plan) -> Levels:
         return Levels("", None, ())
     shares = _shares(judge.basis.valid_values(), assessment, plan)
 
-    def measured(row: int, order: int, readings: int) -> Size:
-        value, error = float(spectrum[MEASURED, row, order]), readings * judge.gain_errors[row]
-        least = math.sqrt(max((value * (1 - error)) ** 2 - judge.noise[row] ** 2, 0))
-        return Size(value, (least, value * (1 + error)))
+    def measured(row: int, order: int) -> Quantity[float]:
+        value = float(spectrum[MEASURED, row, order])
+        return judge.uncertain(row, Quantity(value, (value, value)), judge.noise[row])
 
     def level(order: int) -> Level:
         row = int(np.argmax(spectrum[MEASURED, rows.span("voltage"), order]))
         phase, currents = rows.phases["voltage"][row], spectrum[MEASURED, rows.span("current"), order]
-        current = measured(rows.span("current").start + int(currents.argmax()), order, 1) if len(currents) else None
-        verdicts = [c.measured.verdict for j in assessment.judgements for c in j.checks if c.order == order]
-        found = Level(order, phase, measured(row, order, 2), current, verdict=worst(verdicts) if verdicts else None)
+        current = measured(rows.span("current").start + int(currents.argmax()), order) if len(currents) else None
+        verdicts = [c.verdict for j in assessment.judgements for c in j.checks if c.order == order]
+        found = Level(order, phase, measured(row, order), current, verdict=worst(verdicts) if verdicts else None)
         if shares is None or phase not in rows.phases["current"] or np.isnan(spectrum[OWN, row, order]):
             return found
         own, least, most = spectrum[[OWN, OWN_LEAST, OWN_MOST], row, order].tolist()
         utility, error, emitted, counted, amplified = shares[:, rows.phases["current"].index(phase), order].tolist()
         return replace(
             found,
-            utility_contribution=Size(utility, (max(utility - error, 0), utility + error)),
-            customer_contribution=Size(own, (least, most)),
+            utility_contribution=Quantity(utility, (max(utility - error, 0), utility + error)),
+            customer_contribution=Quantity(own, (least, most)),
             emission_level=counted or emitted,
             emission_counts=counted > 0,
             amplification=amplified,
@@ -82,7 +78,7 @@ def emission_models(assessment: Assessment, plan: Plan) -> Iterator[Model]:
     if not (attribution and attribution.evaluation.models and judge and tables) or assessment.miswired:
         return
     measured, valid, bins = attribution.evaluation.models[0], judge.basis.valid_values(), tables.bins
-    few = f"the bin has fewer than {bins.min_count} values"
+    few = Reason("thin-bin", f"the bin has fewer than {bins.min_count} values")
     unknown = [Equivalent(found.order, found.sequence, found.phase, few) for found in measured.equivalents]
     for centre, members, thin in zip(bins.centres.tolist(), bins.members, bins.thin, strict=True):
         if members.any():

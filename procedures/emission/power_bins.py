@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from campaign.analysis.arrays import BoolArray, IntArray, RealArray
 from campaign.analysis.emission.aggregation import Intervals, percentile
 from campaign.analysis.emission.quantities import power_bins, prevailing_angle, quotient, total_distortion
-from campaign.plan.named_limits import Measurand
-from campaign.plan.tests import MAX_ORDER
+from campaign.harmonics import Measurand
+from campaign.sdk import MAX_ORDER
 from procedures.emission.readings import GROUPINGS, Rows, has_angles, in_units
 
 NOISE_RESERVE = 1.25

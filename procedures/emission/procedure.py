@@ -5,16 +5,13 @@ from typing import Annotated, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from campaign.evaluation.measurement import Measurement
-from campaign.plan.model import Plan
-from campaign.plan.named_limits import NamedLimits
-from campaign.plan.tests import LongTest
-from campaign.procedure.contract import Bench, Procedure
-from campaign.results.findings import Evaluation
+from campaign.harmonics import NamedLimits
+from campaign.sdk import Bench, Evaluation, LongTest, Measurement, Plan, Procedure
 from drivers.settings import Count, Positive
 from procedures.emission.entries import findings
 from procedures.emission.exhibits import exhibits
 from procedures.emission.export import emission_rows
+from procedures.emission.finding_types import FINDING_TYPES
 from procedures.emission.findings import Request, assess
 from procedures.emission.plant import emission_levels, emission_models
 from procedures.emission.tally import BinTally
@@ -92,6 +89,9 @@ PROCEDURE = Procedure(
     measure,
     evaluate,
     summary="Voltage and current are grouped after IEC 61000-4-7, aggregated after IEC 61000-4-30 and sorted by power.",
-    export=emission_rows,
+    tables=emission_rows,
+    finding_types=FINDING_TYPES,
+    # The tables of what was measured stay of use, so it withholds only its limits.
+    wiring_gate=False,
     tally=lambda plan, test: BinTally(plan, test.excerpt, test.min_bin_count, test.until_bins_full),
 )

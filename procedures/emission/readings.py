@@ -20,10 +20,8 @@ from campaign.analysis.emission.quantities import (
 )
 from campaign.analysis.spectrum.grouping import BAND_CENTRES, Groups
 from campaign.analysis.spectrum.quality import STEP_HARMONIC
-from campaign.evaluation.windows import Windows
-from campaign.plan.model import Plan
-from campaign.plan.named_limits import Measurand
-from campaign.plan.tests import MAX_ORDER
+from campaign.harmonics import Measurand
+from campaign.sdk import MAX_ORDER, Plan, Windows
 
 GROUPINGS = tuple(field.name for field in fields(Groups))
 TOTALS = {40: MAX_ORDER + 1, 50: MAX_ORDER + 2}

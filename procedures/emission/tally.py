@@ -5,10 +5,7 @@ from datetime import datetime
 import numpy as np
 
 from campaign.analysis.emission.aggregation import Intervals
-from campaign.evaluation.windows import Windows
-from campaign.exhibits.running import Running
-from campaign.plan.model import Plan
-from campaign.text.wording import counted
+from campaign.sdk import Plan, Running, Windows, counted
 from procedures.emission.findings import reference_of
 from procedures.emission.observation import WINDOW, long_tier, ticks_of
 from procedures.emission.power_bins import Bins

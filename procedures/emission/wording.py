@@ -7,13 +7,11 @@ import numpy as np
 
 from campaign.analysis.emission.aggregation import Intervals
 from campaign.analysis.spectrum.grouping import BAND_CENTRES
-from campaign.evaluation.wiring_faults import MISWIRED, clamp_fault, wiring_warnings
+from campaign.harmonics import MISWIRED, clamp_fault
 from campaign.harmonics.limits.tables import LimitTable
-from campaign.plan.model import Plan
-from campaign.plan.tests import MAX_ORDER
-from campaign.text.wording import counted, duration_text, figure, listing, orders_text, with_prefix
+from campaign.sdk import MAX_ORDER, Plan, counted, duration_text, figure, listing, orders_text, with_prefix
 from procedures.emission.findings import Assessment
-from procedures.emission.judging import NO_IMPEDANCES, UNRESOLVED, Check, Judgement
+from procedures.emission.judging import NO_IMPEDANCES, UNRESOLVED, WITHIN_ACCURACY, Judgement, LimitCheck
 from procedures.emission.observation import LOGGED
 from procedures.emission.power_bins import Tables
 from procedures.emission.readings import has_angles
@@ -60,23 +58,21 @@ def _verdict(judgements: Sequence[Judgement]) -> str:
     checks = [check for judgement in judgements for check in judgement.checks]
     if not checks:
         return f"{opening} it limits none of the test's orders."
-    if failed := [check for check in checks if check.measured.verdict == "fail"]:
+    if failed := [check for check in checks if check.verdict == "fail"]:
         return f"{opening} exceeded at {_places(failed, table)}.{'' if table.of_plant else _blame(failed, table)}"
-    unresolved = [check for check in checks if check.measured.reason == UNRESOLVED]
-    unknown = [check for check in checks if check.measured.reason == NO_IMPEDANCES]
-    close = [check for check in checks if check.measured.reason not in (None, UNRESOLVED, NO_IMPEDANCES)]
+    unresolved = [check for check in checks if UNRESOLVED.matches(check.reason)]
+    unknown = [check for check in checks if NO_IMPEDANCES.matches(check.reason)]
+    close = [check for check in checks if WITHIN_ACCURACY.matches(check.reason)]
     doubts = [f"noise or accuracy leave it open at {_places(close, table)}"] if close else []
     doubts += [f"the record does not resolve {_places(unresolved, table)}"] if unresolved else []
     doubts += [f"the plant's own share is unknown at {_places(unknown, table)}"] if unknown else []
     if doubts:
         return f"{opening} no limit is shown to be exceeded, but {listing(doubts)}."
-    return (
-        f"{opening} within the limits; the smallest margin is {min(check.measured.margin for check in checks):.1f} %."
-    )
+    return f"{opening} within the limits; the smallest margin is {min(check.margin for check in checks):.1f} %."
 
 
-def _blame(failed: Sequence[Check], table: LimitTable) -> str:
-    own = [check for check in failed if check.customer and check.customer.verdict == "fail"]
+def _blame(failed: Sequence[LimitCheck], table: LimitTable) -> str:
+    own = [check for check in failed if check.customer_verdict == "fail"]
     open_orders = {check.order for check in failed if not check.background_only}
     background = [check for check in failed if check.order not in open_orders]
     text = f" The customer's own contribution exceeds it at {_places(own, table)}." if own else ""
@@ -85,7 +81,7 @@ def _blame(failed: Sequence[Check], table: LimitTable) -> str:
     return text
 
 
-def _places(checks: Iterable[Check], table: LimitTable) -> str:
+def _places(checks: Iterable[LimitCheck], table: LimitTable) -> str:
     orders = {check.order for check in checks}
     harmonics = [order for order in orders if order]
     return ", and at ".join([orders_text(harmonics)] * bool(harmonics) + [table.total_name] * (None in orders))
@@ -145,11 +141,8 @@ def _wiring(assessment: Assessment, valid: Intervals, plan: Plan) -> Iterator[st
             f"The power reached {with_prefix(reference.power, 'W')}, far above site.rated_power "
             f"({with_prefix(plan.site.rated_power, 'W')}), which is therefore not used. Check it and the ratios."
         )
-    if has_angles(valid):
-        mean = valid.mean("fundamentals").mean(axis=0)
-        yield from wiring_warnings(mean, plan)
-        if fault := clamp_fault(mean, plan.wiring):
-            yield fault
+    if has_angles(valid) and (fault := clamp_fault(valid.mean("fundamentals").mean(axis=0), plan.wiring)):
+        yield fault
     voltages = valid.rms("subgroups")[:, rows.span("voltage"), 1] / plan.phase_voltage
     if off := int((np.abs(voltages - 1) > NORMAL_VOLTAGE).any(axis=1).sum()):
         yield (

@@ -8,11 +8,8 @@ import numpy as np
 from campaign.analysis.arrays import ComplexArray, RealArray
 from campaign.analysis.attribution.projection import SIGNAL_TO_NOISE, Currents, imbalance
 from campaign.analysis.spectrum.quality import STEP_HARMONIC
-from campaign.errors import InputError
-from campaign.evaluation.capture import Capture
-from campaign.evaluation.windows import Windows
-from campaign.evaluation.wiring_faults import clamp_fault
-from campaign.plan.channels import PCC, Wiring
+from campaign.harmonics import clamp_fault
+from campaign.sdk import PCC, Capture, InputError, Windows, Wiring
 from procedures.common.ports import SPURIOUS
 
 BALANCED = 0.05
@@ -102,15 +99,13 @@ def buses_of(capture: Capture, wiring: Wiring) -> list[Bus]:
 def _bus(windows: Windows, wiring: Wiring, phase: str) -> Bus:
     places = (*([PCC] if phase in wiring.metered() else []), *feeders_on(wiring, phase))
     rows = [wiring.current(phase, place) for place in places]
-    accuracies = [wiring.accuracy(row) for row in rows]
     values = -windows.values[:, rows].astype(complex)
     values[:, :, 0] = 0  # A clamp's offset is no current.
     noise = np.sqrt(np.mean(windows.noise[:, rows].astype(float) ** 2, axis=0))
     currents = Currents(
         values,
         np.fmax(noise, SPURIOUS / SIGNAL_TO_NOISE * np.abs(values[:, :, 1:2]).mean(axis=0)),
-        np.array([accuracy.gain / 100 for accuracy in accuracies]),
-        np.radians([accuracy.phase for accuracy in accuracies]),
+        np.array([wiring.accuracy(row).standard for row in rows]),
         0.0 if windows.step is None else STEP_HARMONIC * windows.step[:, rows].max(axis=0),
     )
     channels = tuple(wiring.label(row) for row in rows)

@@ -2,17 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from statistics import fmean
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from campaign.exhibits.colours import NEUTRAL_COLOUR, series_colour
-from campaign.exhibits.kinds import Chart, Exhibit, Method, Paragraph, Table
-from campaign.results.findings import IN_THE_NOISE, Finding
-from campaign.text.wording import SHARES_EXPLAINED, figure, listing, orders_text
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from campaign.harmonics.answer import SHARES_EXPLAINED
+from campaign.sdk import (
+    IN_THE_NOISE,
+    Chart,
+    Exhibit,
+    Figure,
+    Finding,
+    Method,
+    Paragraph,
+    Table,
+    colours,
+    figure,
+    listing,
+    orders_text,
+)
 
 _CHARTED_ORDERS = 12
 _FEEDERS_PER_TABLE = 4
@@ -61,14 +68,14 @@ def _text(share: float, low: float, high: float) -> str:
 def _over_phases(findings: Sequence[Finding], feeder: str) -> tuple[float, float, float] | None:
     """The phases' mean share, and the span of their intervals."""
     shares = [f.shares[feeder] for f in findings if f.shares and feeder in f.shares]
-    bounds = [bound for f in findings for bound in f.details["share_intervals"].get(feeder, ())]
+    bounds = [bound for f in findings for bound in (f.share_intervals or {}).get(feeder, ())]
     return (fmean(shares), min(bounds), max(bounds)) if shares else None
 
 
 def _filter_table(findings: Sequence[Finding]) -> Table:
     def row(finding: Finding) -> list[str]:
-        share = finding.utility_share
-        utility = "–" if share is None else _text(share, *finding.details["utility_share_interval"])
+        share, interval = finding.utility_share, finding.utility_share_interval
+        utility = "–" if share is None or interval is None else _text(share, *interval)
         feeders = ", ".join(f"{name} {value:z.1f}" for name, value in (finding.shares or {}).items())
         return [str(finding.phase), str(finding.dominant), utility, feeders or "–"]
 
@@ -87,7 +94,7 @@ def _supply_current(findings: Sequence[Finding]) -> float:
 
 
 def _is_attributable(findings: Sequence[Finding]) -> bool:
-    return not any(finding.details["attributable"] is False for finding in findings)
+    return not any(finding.attributable is False for finding in findings)
 
 
 def _share_table(by_order: Mapping[int, Sequence[Finding]], feeders: Sequence[str]) -> Table:
@@ -110,26 +117,26 @@ def _share_chart(by_order: Mapping[int, Sequence[Finding]], feeders: Sequence[st
     orders = sorted(sorted(by_order, key=lambda order: -_supply_current(by_order[order]))[:_CHARTED_ORDERS])
     doubtful = [not _is_attributable(by_order[order]) for order in orders]
 
-    def draw(canvas: "Figure") -> None:
+    def draw(canvas: Figure) -> None:
         from matplotlib.patches import Patch
 
         axes, width = canvas.subplots(), 0.8 / len(feeders)
         for number, feeder in enumerate(feeders):
             share, low, high = np.array([_over_phases(by_order[order], feeder) or (np.nan,) * 3 for order in orders]).T
             centres = np.arange(len(orders)) - 0.4 + (number + 0.5) * width
-            bars = axes.bar(centres, share, width, color=series_colour(number), edgecolor="white", linewidth=0)
+            bars = axes.bar(centres, share, width, color=colours.series(number), edgecolor="white", linewidth=0)
             axes.vlines(centres, low, high, color="black", linewidth=0.8)
             for bar, hatched in zip(bars, doubtful, strict=True):
                 bar.set_hatch("////" if hatched else "")
-        axes.axhline(0, color=NEUTRAL_COLOUR, linewidth=0.8)
-        axes.axhline(100, color=NEUTRAL_COLOUR, linewidth=0.8, linestyle=":")
+        axes.axhline(0, color=colours.NEUTRAL, linewidth=0.8)
+        axes.axhline(100, color=colours.NEUTRAL, linewidth=0.8, linestyle=":")
         labels = [f"{order}\n{figure(_supply_current(by_order[order]), 2)} A" for order in orders]
         axes.set_xticks(range(len(orders)), labels)
         axes.set(xlabel="Harmonic order, and its current in the supply", ylabel="Share (%)")
         axes.grid(axis="y")
-        handles = [Patch(color=series_colour(number), label=feeder) for number, feeder in enumerate(feeders)]
+        handles = [Patch(color=colours.series(number), label=feeder) for number, feeder in enumerate(feeders)]
         if any(doubtful):
-            handles.append(Patch(facecolor=NEUTRAL_COLOUR, edgecolor="white", hatch="////", label="not attributable"))
+            handles.append(Patch(facecolor=colours.NEUTRAL, edgecolor="white", hatch="////", label="not attributable"))
         canvas.legend(handles=handles, loc="outside upper center", ncols=min(len(handles), 5))
 
     left_out = f" These are the {len(orders)} orders with the most current." if len(orders) < len(by_order) else ""

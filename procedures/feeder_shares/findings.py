@@ -1,23 +1,27 @@
 """Both projections as findings."""
 
 from collections.abc import Collection, Sequence
-from typing import Any
 
 import numpy as np
 
 from campaign.analysis.attribution.projection import Shares, project
-from campaign.plan.tests import Order
-from campaign.results.findings import IN_THE_NOISE, Finding, Verdict
+from campaign.sdk import IN_THE_NOISE, Finding, Interval, Order, Reason, Verdict
 from drivers.settings import Name, Settings
 from procedures.feeder_shares.bus import Bus
 
 CURRENT_PROJECTION, FILTER_PROJECTION = "current-projection", "filter-projection"
-NOT_MEASURED = "the record does not hold this order"
-DIVERGING = "the feeders' currents nearly cancel, so their shares of what is left diverge"
-UTILITY_DOMINATES = "the utility dominates this order"
-ABSORBER_LEADS = "a filter or bank, which emits nothing, has the largest share: the supply drives it, or it resonates"
-REVERSED_CLAMP = "a clamp seems to be reversed or on the wrong phase"
-FILTER_REVERSED = "the filter's fundamental current lags, so its clamp is reversed or it is no filter"
+NOT_MEASURED = Reason("unresolved", "the record does not hold this order")
+DIVERGING = Reason("shares-diverge", "the feeders' currents nearly cancel, so their shares of what is left diverge")
+UTILITY_DOMINATES = Reason("utility-dominates", "the utility dominates this order")
+ABSORBER_LEADS = Reason(
+    "absorber-leads",
+    "a filter or bank, which emits nothing, has the largest share: the supply drives it, or it resonates",
+)
+REVERSED_CLAMP = Reason("reversed-channel", "a clamp seems to be reversed or on the wrong phase")
+FILTER_REVERSED = Reason(
+    "reversed-filter", "the filter's fundamental current lags, so its clamp is reversed or it is no filter"
+)
+NEAR_HALF = Reason("too-close", "the interval of the utility's share contains 50 %")
 _CANCELLATION = 10.0
 """Shares diverge when the feeders' currents together are this many times the supply's."""
 _LEAST_FILTER_CURRENT = 0.002
@@ -38,10 +42,10 @@ def filter_projection(bus: Bus, tuned: Filter) -> Finding:
     shares = project(bus.currents, parts, bus.weights(tuned.at))
     low, high = _interval(shares, -1, tuned.order)
     dominant: Verdict = "utility" if low > 50 else "customer" if high < 50 else "undetermined"
-    reason = "the interval of the utility's share contains 50 %" if dominant == "undetermined" else None
+    reason = NEAR_HALF if dominant == "undetermined" else None
     if doubt := _doubt_about_clamps(bus, tuned):
         dominant, reason = "undetermined", doubt
-    percent, details = _by_feeder(others, shares, tuned.order)
+    percent, intervals = _by_feeder(others, shares, tuned.order)
     return Finding(
         FILTER_PROJECTION,
         tuned.order,
@@ -50,7 +54,8 @@ def filter_projection(bus: Bus, tuned: Filter) -> Finding:
         reason=reason,
         shares=percent,
         utility_share=float(shares.percent[-1, tuned.order]),
-        details={"utility_share_interval": (low, high), **details},
+        utility_share_interval=Interval(low, high),
+        share_intervals=intervals,
     )
 
 
@@ -62,7 +67,7 @@ def _why_no_filter_shares(bus: Bus, tuned: Filter) -> str | None:
     if _is_measured(bus, 1) and (
         not heard[1] or fundamentals[bus.places.index(tuned.at)] < _LEAST_FILTER_CURRENT * fundamentals.max()
     ):
-        return "the filter carries no current"
+        return Reason("idle", "the filter carries no current")
     return None if heard[tuned.order] else IN_THE_NOISE
 
 
@@ -98,14 +103,22 @@ def current_projections(
             ABSORBER_LEADS: leader in absorbers and largest > 50,
         }
         objection = next((text for text, holds in objections.items() if holds), None)
-        percent, details = _by_feeder(bus.feeders, shares, order)
-        details |= {
+        percent, intervals = _by_feeder(bus.feeders, shares, order)
+        details = {
             "supply_current": float(supply[order]),
             "total_share": float(shares.percent[-1, order]),
             "total_share_interval": _interval(shares, -1, order),
-            "attributable": False if objection else True if dominant == "customer" else None,
         }
-        return Finding(CURRENT_PROJECTION, order, bus.phase, reason=objection, shares=percent, details=details)
+        return Finding(
+            CURRENT_PROJECTION,
+            order,
+            bus.phase,
+            reason=objection,
+            shares=percent,
+            share_intervals=intervals,
+            attributable=False if objection else True if dominant == "customer" else None,
+            details=details,
+        )
 
     return [finding(order) for order in orders]
 
@@ -114,11 +127,11 @@ def _is_measured(bus: Bus, order: int) -> bool:
     return order < bus.currents.values.shape[2] and bool(np.isfinite(bus.currents.values[:, :, order]).all())
 
 
-def _by_feeder(feeders: Sequence[str], shares: Shares, order: int) -> tuple[dict[str, float], dict[str, Any]]:
+def _by_feeder(feeders: Sequence[str], shares: Shares, order: int) -> tuple[dict[str, float], dict[str, Interval]]:
     percent = {feeder: float(shares.percent[row, order]) for row, feeder in enumerate(feeders)}
-    return percent, {"share_intervals": {feeder: _interval(shares, row, order) for row, feeder in enumerate(feeders)}}
+    return percent, {feeder: _interval(shares, row, order) for row, feeder in enumerate(feeders)}
 
 
-def _interval(shares: Shares, row: int, order: int) -> tuple[float, float]:
+def _interval(shares: Shares, row: int, order: int) -> Interval:
     percent, margin = float(shares.percent[row, order]), float(shares.margin[row, order])
-    return percent - margin, percent + margin
+    return Interval(percent - margin, percent + margin)

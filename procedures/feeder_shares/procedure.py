@@ -1,15 +1,11 @@
 """Which feeder of a bus emits each harmonic current, and whether the utility dominates at the filter's order."""
 
-from campaign.evaluation.measurement import Measurement
-from campaign.harmonics.normal_operation import sampled, with_normal_operation
-from campaign.plan.model import Plan
-from campaign.plan.tests import Test
-from campaign.procedure.contract import Bench, Procedure
-from campaign.results.findings import Evaluation
+from campaign.harmonics import sampled
+from campaign.harmonics.normal_operation import with_normal_operation
+from campaign.sdk import Bench, Evaluation, Measurement, Plan, Procedure, Test
 from drivers.settings import choices
 from procedures.common.advice import element_advice
 from procedures.common.ports import accuracy_warnings
-from procedures.common.verdicts import unless_miswired
 from procedures.feeder_shares import wording
 from procedures.feeder_shares.bus import buses_of, shared_phases
 from procedures.feeder_shares.exhibits import feeder_exhibits
@@ -75,7 +71,6 @@ def evaluate(measurement: Measurement, test: FeederSharesTest) -> Evaluation:
         ),
         exhibits=tuple(feeder_exhibits(utility, wording.by_order(shares))),
     )
-    evaluation = unless_miswired(evaluation, measurement.captures[-1], measurement.plan)
     return with_normal_operation(evaluation, sampled(measurement.captures[-1:]), measurement.plan)
 
 

@@ -4,9 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
-from campaign.plan.channels import PCC
-from campaign.results.findings import Finding
-from campaign.text.wording import listing, orders_text
+from campaign.sdk import PCC, Finding, listing, orders_text
 from procedures.feeder_shares.bus import BALANCED, Bus
 from procedures.feeder_shares.findings import DIVERGING, Filter
 
@@ -58,7 +56,7 @@ def _claim(findings: Sequence[Finding]) -> str:
 
 def _leader(finding: Finding) -> str | None:
     """The feeder whose interval lies above those of all others, and above what is not metered."""
-    intervals: dict[str, tuple[float, float]] = dict(finding.details["share_intervals"])
+    intervals = dict(finding.share_intervals or {})
     leader = max(intervals, key=lambda feeder: sum(intervals[feeder]))
     low, _ = intervals.pop(leader)
     unmetered = 100 - finding.details["total_share"]
@@ -105,7 +103,7 @@ def metering_warnings(buses: Sequence[Bus], shares: Sequence[Finding]) -> Iterat
     elif unbalanced:
         missing = max(bus.imbalance for bus in unbalanced)
         yield f"The feeders' currents miss the supply's by {100 * missing:.0f} % of the largest current. {causes}"
-    if diverging := [finding.order or 0 for finding in shares if finding.reason == DIVERGING]:
+    if diverging := [finding.order or 0 for finding in shares if DIVERGING.matches(finding.reason)]:
         yield f"At {orders_text(diverging)} {DIVERGING}. Little of their current reaches the supply."
     yield from _unchecked_warnings([bus for bus in buses if PCC not in bus.places])
 

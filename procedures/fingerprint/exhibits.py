@@ -1,26 +1,18 @@
 """The report's section on a fingerprint."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from campaign.exhibits.colours import CUSTOMER_COLOUR, NEUTRAL_COLOUR
-from campaign.exhibits.kinds import Chart, Exhibit, Method, Table
-from campaign.results.equivalents import Model, known
-from campaign.results.findings import Quantity
-from campaign.text.wording import figure
+from campaign.harmonics import Model, known
+from campaign.sdk import Chart, Exhibit, Figure, Method, Quantity, Table, colours, figure
 from procedures.common.exhibits import polar_text
 from procedures.fingerprint.solving import Solved
 from procedures.fingerprint.wording import active_orders
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 MOST_COUPLINGS, MOST_MAPPED = 20, 25
 SHADES = 10
 """Few enough for the colour bar to be drawn as shapes, and not as a picture."""
-ACTIVE_COLOUR = "#fecaca"
 METHOD_TEXT = Method(
     "Harmonic fingerprint",
     "An AC source adds one order at a time to its sine, at several sizes and angles, and returns to the clean sine "
@@ -61,17 +53,17 @@ def exhibits(solved: Solved, model: Model, orders: Sequence[int]) -> Iterator[Ex
 def _impedance_chart(model: Model) -> Chart:
     impedances = dict(sorted({e.order: known(e.customer_impedance) for e in model.by_strength}.items()))
     hertz, active = np.array(list(impedances)) * model.frequency, active_orders(model)
-    values, radii = (np.array([getattr(z, key) for z in impedances.values()]) for key in ("value", "radius"))
+    values, radii = (np.array([getattr(z, key) for z in impedances.values()]) for key in ("value", "error"))
     # Each order stands for the frequencies up to half way to its neighbours.
     edges = np.r_[hertz[0] - model.frequency / 2, (hertz[1:] + hertz[:-1]) / 2, hertz[-1] + model.frequency / 2]
 
-    def draw(canvas: "Figure") -> None:
+    def draw(canvas: Figure) -> None:
         panels = canvas.subplots(1, 2)
         for axes, parts, label in zip(panels, (values.real, values.imag), ("Resistance", "Reactance"), strict=True):
             for number in np.flatnonzero(np.isin(list(impedances), active)):
-                axes.axvspan(edges[number], edges[number + 1], color=ACTIVE_COLOUR, linewidth=0)
-            axes.axhline(0, color=NEUTRAL_COLOUR, linewidth=0.7)
-            axes.errorbar(hertz, parts, radii, fmt="o-", ms=3.5, lw=0.8, color=CUSTOMER_COLOUR)
+                axes.axvspan(edges[number], edges[number + 1], color=colours.ALARM, alpha=0.2, linewidth=0)
+            axes.axhline(0, color=colours.NEUTRAL, linewidth=0.7)
+            axes.errorbar(hertz, parts, radii, fmt="o-", ms=3.5, lw=0.8, color=colours.CUSTOMER)
             axes.set(xlabel="Frequency (Hz)", ylabel=f"{label} (Ω)")
             axes.grid()
 
@@ -85,14 +77,14 @@ def _coupling_map(solved: Solved, orders: Sequence[int]) -> Chart:
         _, source, conjugate = solved.term(term)
         for order in orders:
             found = [solved.admittance(term, solved.line(place, order)) for place in solved.places]
-            size = max((abs(each.value) for each in found if each.interval[0] > each.radius / 2), default=0.0)
+            size = max((abs(each.value) for each in found if each.bounds[0] > each.error / 2), default=0.0)
             sizes[conjugate, order, source] = max(size, sizes.get((conjugate, order, source), 0))
     sources = sorted({source for _, _, source in sizes})
     heard = {order: max(size for key, size in sizes.items() if key[1] == order) for order in orders}
     targets = sorted(sorted((h for h in orders if heard[h] or h in sources), key=lambda h: -heard[h])[:MOST_MAPPED])
     largest = 1e3 * max(sizes.values(), default=0) or 1
 
-    def draw(canvas: "Figure") -> None:
+    def draw(canvas: Figure) -> None:
         from matplotlib import colormaps
         from matplotlib.colors import LogNorm
 
@@ -103,7 +95,7 @@ def _coupling_map(solved: Solved, orders: Sequence[int]) -> Chart:
                 cells.reshape(len(targets), len(sources)),
                 norm=LogNorm(largest / 300, largest),
                 cmap=colormaps["YlOrBr"].resampled(SHADES),
-                ec="#e5e7eb",
+                ec=colours.FAINT,
                 lw=0.5,
             )
             axes.set_xticks(np.arange(len(sources)) + 0.5, map(str, sources))
@@ -126,7 +118,7 @@ def _coupling_table(model: Model) -> Iterator[Table]:
             f"{e.order} {e.place}",
             "Y′" if term.conjugate else "Y",
             polar_text(Quantity(1e3 * term.admittance.value)),
-            " to ".join(figure(1e3 * bound) for bound in term.admittance.interval),
+            " to ".join(figure(1e3 * bound) for bound in term.admittance.bounds),
         ]
         for e, term in terms[:MOST_COUPLINGS]
     ]

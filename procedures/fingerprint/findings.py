@@ -7,24 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from campaign.analysis.emission.quantities import power_bins
-from campaign.analysis.uncertainty import Estimate
-from campaign.evaluation.measurement import Measurement
-from campaign.evaluation.windows import Windows
+from campaign.harmonics import CouplingTerm, Equivalent, Model
 from campaign.harmonics.modelling import LARGEST_ERROR, UNCERTAIN, natural_sequence
 from campaign.harmonics.normal_operation import with_normal_operation
-from campaign.plan.model import Plan
-from campaign.results.equivalents import Equivalent, Model
-from campaign.results.findings import IN_THE_NOISE, Evaluation, Finding, Quantity
+from campaign.sdk import IN_THE_NOISE, Evaluation, Finding, Measurement, Plan, Quantity, Reason, Windows
 from procedures.common.operating_point import operating_point
-from procedures.common.verdicts import unless_miswired
 from procedures.fingerprint.exhibits import METHOD_TEXT, exhibits
 from procedures.fingerprint.solving import Solved, clean_sines, solve, steady_steps
 from procedures.fingerprint.wording import answer, warnings
 
 METHOD = "fingerprint"
-NOT_STEPPED = "this order's own voltage was not stepped"
-NOT_EXCITED = "the steps do not tell this order's voltage from another term"
-NO_CURRENT = "this order's voltage drives no current that can be measured"
+NOT_STEPPED = Reason("not-stepped", "this order's own voltage was not stepped")
+NOT_EXCITED = Reason("not-excited", "the steps do not tell this order's voltage from another term")
+NO_CURRENT = Reason("no-response", "this order's voltage drives no current that can be measured")
 FEWEST_STEPS = 3
 
 
@@ -41,11 +36,11 @@ def evaluate_fingerprint(measurement: Measurement) -> Evaluation:
     findings = [_finding(found, found.places[0], order) for order in orders for found in solved]
     if by_sequence:
         each = (_finding(by_sequence, sequence, order) for order in orders for sequence in by_sequence.places)
-        findings += [finding for finding in each if finding.reason != IN_THE_NOISE]
+        findings += [finding for finding in each if not finding.is_in_noise]
     clean = Windows.join([spans[number] for number in clean_sines(main)])
     model = _model([main] if by_sequence or plan.phase_count == 3 else solved, orders, clean, plan)
     evaluation = with_normal_operation(Evaluation(tuple(findings), METHOD), clean, plan)
-    evaluation = replace(
+    return replace(
         evaluation,
         answer=tuple(answer(main, model)),
         warnings=tuple(warnings(main, spans, measurement)),
@@ -53,23 +48,18 @@ def evaluate_fingerprint(measurement: Measurement) -> Evaluation:
         models=(model,),
         levels=evaluation.levels and replace(evaluation.levels, statistic="rms on the clean sine", imposed=True),
     )
-    return unless_miswired(evaluation, measurement.captures[0], plan)
 
 
 def _finding(solved: Solved, place: str, order: int) -> Finding:
     line, linearity = solved.line(place, order), solved.linearity
     source, couplings, term = solved.source(line), solved.couplings(line), solved.fit.own_terms.get(line)
     is_sequence = len(solved.places) > 1
-    heard = any(found.interval[0] for found in (source, *(coupling.admittance for coupling in couplings)))
+    heard = any(found.bounds[0] for found in (source, *(coupling.admittance for coupling in couplings)))
     impedance = None if term is None else _impedance(solved.admittance(term, line))
-    reason = NO_CURRENT if term is not None else NOT_EXCITED if line in solved.fit.stepped else NOT_STEPPED
+    unstepped = NOT_STEPPED if _is_present(solved, line, heard) else IN_THE_NOISE
+    reason = NO_CURRENT if term is not None else NOT_EXCITED if line in solved.fit.stepped else unstepped
     details = {
-        "customer_current": _quantity(source),
-        "couplings": [
-            {"from_order": found.from_order, "conjugate": found.conjugate, "admittance": _quantity(found.admittance)}
-            | ({"from_sequence": found.from_place} if is_sequence else {})
-            for found in couplings
-        ],
+        "customer_current": source,
         "unexcited": sorted({solved.term(term)[1] for term in np.flatnonzero(~solved.fit.excited).tolist()}),
         "linear_up_to": linearity.linear_up_to and solved.percent(linearity.linear_up_to),
         "nonlinear_at": linearity.bends_at and solved.percent(linearity.bends_at),
@@ -78,14 +68,14 @@ def _finding(solved: Solved, place: str, order: int) -> Finding:
         METHOD,
         order,
         None if is_sequence else place,
-        reason=None
-        if impedance
-        else IN_THE_NOISE
-        if reason == NOT_STEPPED and not _is_present(solved, line, heard)
-        else reason,
+        reason=None if impedance else reason,
         customer_impedance=impedance,
-        customer_voltage=_quantity(_product(source, impedance)) if impedance else None,
+        customer_voltage=_product(source, impedance) if impedance else None,
         details=details,
+        couplings=[
+            CouplingTerm(c.from_order, c.conjugate, c.admittance, c.from_place if is_sequence else None)
+            for c in couplings
+        ],
         sequence=place if is_sequence else None,
     )
 
@@ -96,20 +86,16 @@ def _is_present(solved: Solved, line: int, any_term: bool) -> bool:
     return any_term and bool(size.mean() > 4 * noise.mean() + solved.floor**2)
 
 
-def _quantity(estimate: Estimate) -> Quantity:
-    return Quantity(estimate.value, estimate.interval, estimate.radius)
-
-
-def _impedance(admittance: Estimate) -> Quantity | None:
-    least, most = admittance.interval
+def _impedance(admittance: Quantity) -> Quantity | None:
+    least, most = admittance.bounds
     return (
         Quantity(1 / admittance.value, (1 / most, 1 / least), 1 / least - 1 / abs(admittance.value)) if least else None
     )
 
 
-def _product(source: Estimate, impedance: Quantity) -> Estimate:
-    radius = math.hypot(abs(impedance.value) * source.radius, abs(source.value) * (impedance.radius or 0))
-    return Estimate(source.value * impedance.value, radius)
+def _product(source: Quantity, impedance: Quantity) -> Quantity:
+    radius = math.hypot(abs(impedance.value) * source.error, abs(source.value) * impedance.error)
+    return Quantity.around(source.value * impedance.value, radius)
 
 
 def _model(systems: Sequence[Solved], orders: Sequence[int], clean: Windows, plan: Plan) -> Model:
@@ -127,25 +113,25 @@ def _model(systems: Sequence[Solved], orders: Sequence[int], clean: Windows, pla
 def _equivalents(solved: Solved, order: int) -> Iterator[Equivalent]:
     findings = {place: _finding(solved, place, order) for place in solved.places}
     usual = natural_sequence(order) if len(solved.places) > 1 else solved.places[0]
-    for place in [place for place, finding in findings.items() if finding.reason != IN_THE_NOISE] or [usual]:
+    for place in [place for place, finding in findings.items() if not finding.is_in_noise] or [usual]:
         finding, line = findings[place], solved.line(place, order)
         bare, found = Equivalent(order, finding.sequence, finding.phase), finding.customer_impedance
-        if not (isinstance(found, Quantity) and found.radius and found.radius < LARGEST_ERROR * abs(found.value)):
+        if not (isinstance(found, Quantity) and found.error < LARGEST_ERROR * abs(found.value)):
             yield replace(bare, reason=finding.reason or UNCERTAIN)
             continue
         steps, clean = solved.steps, clean_sines(solved)
         voltage, current = (
-            Estimate(complex(values[clean, line].mean()), 2 * math.sqrt(variances[clean, line].mean()))
+            Quantity.around(complex(values[clean, line].mean()), 2 * math.sqrt(variances[clean, line].mean()))
             for values, variances in ((steps.voltage, steps.voltage_variance), (steps.current, steps.current_variance))
         )
         yield replace(
             bare,
             voltage=voltage,
             current=current,
-            customer_impedance=Estimate(found.value, found.radius),
+            customer_impedance=Quantity.around(found.value, found.error),
             customer_voltage=_product(solved.source(line), found),
             customer_current=solved.source(line),
-            couplings=tuple(coupling for coupling in solved.couplings(line) if coupling.admittance.interval[0]),
+            couplings=tuple(coupling for coupling in solved.couplings(line) if coupling.admittance.bounds[0]),
         )
 
 

@@ -5,12 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from campaign.evaluation.measurement import Measurement
-from campaign.plan.model import Plan
-from campaign.plan.source import SourceSetting
-from campaign.plan.tests import Order, Test
-from campaign.procedure.contract import Bench, Procedure
-from campaign.results.findings import Evaluation
+from campaign.sdk import Bench, Evaluation, Measurement, Order, Plan, Procedure, SourceSetting, Test
 from drivers.settings import Count, Positive
 from procedures.common.ports import require_port
 from procedures.fingerprint.findings import evaluate_fingerprint

@@ -9,13 +9,10 @@ import numpy as np
 from campaign.analysis.attribution.modes import SEQUENCES, mixed, sequences
 from campaign.analysis.fingerprint.fit import Fit, clean_steps, sizes_of, stepped_lines
 from campaign.analysis.fingerprint.linearity import Linearity, linear_fit
-from campaign.analysis.fingerprint.steps import Steps, means, steady_spans
+from campaign.analysis.fingerprint.steps import Steps, between_voltage_steps, means
 from campaign.analysis.spectrum.quality import STEP_HARMONIC
-from campaign.analysis.uncertainty import Estimate
-from campaign.evaluation.capture import Capture
-from campaign.evaluation.windows import Windows
-from campaign.plan.channels import Wiring
-from campaign.results.equivalents import Coupling
+from campaign.harmonics import Coupling
+from campaign.sdk import Capture, Quantity, Windows, Wiring
 from procedures.common.ports import SPURIOUS
 
 LEAST_STEP = 1e-4
@@ -52,10 +49,10 @@ class Solved:
         conjugate, number = divmod(term, len(self.fit.stepped))
         return *self.place_and_order(self.fit.stepped[number]), bool(conjugate)
 
-    def source(self, line: int) -> Estimate:
+    def source(self, line: int) -> Quantity:
         return self._estimate(self.fit.source[line], math.hypot(self.fit.source_radius[line], self.floor))
 
-    def admittance(self, term: int, line: int) -> Estimate:
+    def admittance(self, term: int, line: int) -> Quantity:
         step = float(np.std(self.steps.voltage[:, self.fit.stepped[term % len(self.fit.stepped)]]))
         radius = math.hypot(self.fit.admittance_radius[term, line], self.floor / step / math.sqrt(len(self.steps)))
         return self._estimate(self.fit.admittance[term, line], radius)
@@ -72,8 +69,8 @@ class Solved:
     def percent(self, volts: float) -> float:
         return 100 * volts / self.fundamental
 
-    def _estimate(self, value: complex, radius: float) -> Estimate:
-        return Estimate(complex(value), radius + self.instrument_error * abs(value))
+    def _estimate(self, value: complex, radius: float) -> Quantity:
+        return Quantity.around(value, math.hypot(radius, self.instrument_error * abs(value)))
 
 
 def steady_steps(captures: Sequence[Capture], wiring: Wiring) -> list[Windows]:
@@ -81,7 +78,7 @@ def steady_steps(captures: Sequence[Capture], wiring: Wiring) -> list[Windows]:
     rows, found = [wiring.voltage(phase) for phase in wiring.metered()], []
     for capture in captures:
         windows = capture.windows()
-        spans = steady_spans(windows.values[:, rows], windows.flags == 0)
+        spans = between_voltage_steps(windows.values[:, rows], windows.flags == 0)
         if capture.header.kind == "phasors":
             spans = list(np.arange(len(windows))[:, None])
         found += [windows.select(np.isin(np.arange(len(windows)), span)) for span in spans]
@@ -105,8 +102,7 @@ def solve(spans: Sequence[Windows], wiring: Wiring, phases: Sequence[str], *, by
     fundamental = float(abs(fundamentals).mean())
     if not len(stepped := stepped_lines(steps, LEAST_STEP * fundamental)):
         return None
-    accuracies = [wiring.accuracy(of[0]) for of in rows]
-    error = math.hypot(*(math.hypot(each.gain / 100, math.radians(each.phase)) for each in accuracies))
+    error = wiring.phasor_margin(*(of[0] for of in rows))
     coarse = 0.0 if spans[0].step is None else STEP_HARMONIC * float(spans[0].step[:, rows[1]].max())
     floor = max(SPURIOUS * float(abs(spans[0].values[:, rows[1], 1]).mean()), coarse)
     places = SEQUENCES if by_sequence else tuple(phases)

@@ -4,11 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from campaign.evaluation.measurement import Measurement
-from campaign.evaluation.windows import Windows
-from campaign.evaluation.wiring_faults import wiring_warnings
-from campaign.results.equivalents import Model, known
-from campaign.text.wording import counted, figure, orders_text
+from campaign.harmonics import Model, known
+from campaign.sdk import Measurement, Windows, counted, figure, orders_text
 from procedures.common.operating_point import operating_point
 from procedures.common.ports import accuracy_warnings
 from procedures.fingerprint.solving import Solved, clean_sines
@@ -21,7 +18,7 @@ MOST_POWER_CHANGE, MOST_VOLTAGE_CHANGE = 0.05, 0.01
 
 def active_orders(model: Model) -> list[int]:
     """Those whose resistance is negative beyond its error."""
-    return sorted({e.order for e in model.sound if (z := known(e.customer_impedance)).value.real < -z.radius})
+    return sorted({e.order for e in model.sound if (z := known(e.customer_impedance)).value.real < -z.error})
 
 
 def answer(solved: Solved, model: Model) -> Iterator[str]:
@@ -63,7 +60,6 @@ def _linearity(solved: Solved) -> str:
 
 def warnings(solved: Solved, spans: Sequence[Windows], measurement: Measurement) -> Iterator[str]:
     plan, fit = measurement.plan, solved.fit
-    yield from wiring_warnings(spans[0].values[..., 1].mean(axis=0), plan)
     if mixed := {solved.term(term)[1] for term in np.flatnonzero(~fit.excited).tolist()}:
         yield (
             f"The steps did not excite the terms of {orders_text(mixed)}, so these are not given. Step each order by "

@@ -6,7 +6,7 @@ import numpy as np
 
 from campaign.analysis.arrays import ComplexArray, RealArray
 from campaign.analysis.loads.assessment import Excerpt
-from campaign.evaluation.capture import Capture
+from campaign.sdk import Capture
 
 MOST_WINDOWS = 9
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,20 +10,14 @@ from campaign.analysis.arrays import RealArray
 from campaign.analysis.loads.assessment import ADJACENT_SAMPLES, SPACE_VECTOR, SPACE_VECTOR_REGRESSION, Excerpt
 from campaign.analysis.loads.impedance import LoadParameters
 from campaign.analysis.loads.linearity import INDEX_THRESHOLD
-from campaign.exhibits.colours import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR
-from campaign.exhibits.kinds import Chart, Exhibit, Method, Table
-from campaign.text.wording import figure
+from campaign.sdk import Axes, Chart, Exhibit, Figure, Method, Table, colours, figure
 from procedures.load_impedance.findings import Load
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 NUMERALS = {ADJACENT_SAMPLES: "I", SPACE_VECTOR: "II", SPACE_VECTOR_REGRESSION: "III"}
 _STYLES: dict[str, dict[str, Any]] = {
-    ADJACENT_SAMPLES: {"color": NEUTRAL_COLOUR, "linestyle": "", "marker": ".", "markersize": 2},
-    SPACE_VECTOR: {"color": UTILITY_COLOUR, "zorder": 3},
-    SPACE_VECTOR_REGRESSION: {"color": CUSTOMER_COLOUR, "linewidth": 1.0},
+    ADJACENT_SAMPLES: {"color": colours.NEUTRAL, "linestyle": "", "marker": ".", "markersize": 2},
+    SPACE_VECTOR: {"color": colours.UTILITY, "zorder": 3},
+    SPACE_VECTOR_REGRESSION: {"color": colours.CUSTOMER, "linewidth": 1.0},
 }
 _MOST_POINTS = 300
 _LOADS_PER_CHART = 4
@@ -49,8 +43,8 @@ def exhibits(loads: Sequence[Load], excerpts: Sequence[Excerpt]) -> Iterator[Exh
 
 def _verdicts(loads: Sequence[Load]) -> Table:
     def row(load: Load) -> list[str]:
-        details = load.finding(load.rows.method).details
-        numbers = details["nonlinearity_index"], details["current_thd"], details["unexplained_current"]
+        found = load.finding(load.rows.method)
+        numbers = found.nonlinearity_index or 0.0, found.details["current_thd"], found.details["unexplained_current"]
         return [load.name, load.verdict[0], *(figure(number, 2) for number in numbers), load.verdict[1]]
 
     return Table(
@@ -72,7 +66,7 @@ def _parameters(loads: Sequence[Load]) -> Table:
             f"{NUMERALS[method]}, {method}",
             figure(found.resistance or 0.0, 4),
             figure(1e3 * (found.inductance or 0.0), 4),
-            figure(found.details["nonlinearity_index"], 2),
+            figure(found.nonlinearity_index or 0.0, 2),
             f"{found.details['marked_samples']:.0f}",
         ]
 
@@ -91,7 +85,7 @@ def _traces(loads: Sequence[Load], excerpt: Excerpt) -> Chart:
     step = 1e3 * shown.step / excerpt.sample_rate
     omega = 2 * math.pi * excerpt.frequency
 
-    def draw(canvas: "Figure") -> None:
+    def draw(canvas: Figure) -> None:
         grid = canvas.subplots(len(loads), 2, sharex=True, squeeze=False)
         for load, (left, right) in zip(loads, grid, strict=True):
             found = load.running[len(load.running) // 2].parameters
@@ -121,7 +115,7 @@ def _size(parameters: LoadParameters, omega: float) -> float:
     return float(np.nan_to_num(math.hypot(resistance, omega * inductance))) or 1.0
 
 
-def _draw(axes: "Axes", traces: dict[str, RealArray], step: float, size: float) -> None:
+def _draw(axes: Axes, traces: dict[str, RealArray], step: float, size: float) -> None:
     """The frame spans most of `size` at least, so that a steady trace looks steady."""
     for method, values in traces.items():
         label = f"Method {NUMERALS[method]}"

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Literal
 
 import numpy as np
@@ -19,14 +20,13 @@ from campaign.analysis.loads.assessment import (
     assess,
 )
 from campaign.analysis.loads.linearity import Judgement, Linearity
-from campaign.plan.channels import PCC, Wiring
-from campaign.results.findings import Finding
+from campaign.sdk import PCC, Finding, Reason, Wiring
 
 LoadVerdict = Literal["linear", "nonlinear", "undetermined"]
 
 IDLE_SHARE = 0.002
 """Of the largest metered current: below it, a clamp shows what it picks up from its neighbours."""
-NO_WINDOW = f"the record holds no usable window of at least {MIN_CYCLES} cycles"
+NO_WINDOW = Reason("no-window", f"the record holds no usable window of at least {MIN_CYCLES} cycles")
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,8 @@ class Load:
         if 3 * sources >= total and (sources > 1 or not linear):
             return "nonlinear", Linearity.SOURCE.value
         if sources:
-            return "undetermined", f"it is clearly nonlinear in only {sources} of the {total} windows examined"
+            seldom = f"it is clearly nonlinear in only {sources} of the {total} windows examined"
+            return "undetermined", Reason("intermittent", seldom)
         verdict: LoadVerdict = "linear" if linear >= 0.75 * total else "undetermined"
         return verdict, next(ground.value for ground, _ in grounds.most_common() if ground.verdict == verdict)
 
@@ -77,8 +78,8 @@ class Load:
             inductance=_median(found.medians[1] for found in parameters),
             load=verdict,
             reason=ground if verdict == "undetermined" else None,
+            nonlinearity_index=_median(window.indices[method] for window in self.running),
             details={
-                "nonlinearity_index": _median(window.indices[method] for window in self.running),
                 "current_thd": 100 * _median(window.thd for window in self.running),
                 "unexplained_current": 100 * _median(window.judgement.unexplained for window in self.running),
                 "marked_samples": 100 * _median(found.marked_share for found in parameters),
@@ -100,7 +101,7 @@ def assess_loads(excerpts: Sequence[Excerpt], wiring: Wiring) -> list[Load]:
             [wiring.current(phase, place) for phase in phases],
             tuple(map(wiring.phases.index, phases)),
         )
-        accuracy = _accuracy(wiring, rows.voltages) + _accuracy(wiring, rows.currents)
+        accuracy = max(wiring.phasor_margin(*pair) for pair in product(rows.voltages, rows.currents))
         loads.append(Load(place, rows, tuple(assess(excerpt, rows, accuracy) for excerpt in excerpts)))
     least = IDLE_SHARE * max((window.current for load in loads for window in load.windows), default=0)
     return [replace(load, windows=tuple(_idle_below(least, window) for window in load.windows)) for load in loads]
@@ -108,11 +109,6 @@ def assess_loads(excerpts: Sequence[Excerpt], wiring: Wiring) -> list[Load]:
 
 def _idle_below(least: float, window: Assessment) -> Assessment:
     return replace(window, judgement=Judgement(Linearity.IDLE)) if window.current < least else window
-
-
-def _accuracy(wiring: Wiring, rows: list[int]) -> float:
-    limits = (wiring.accuracy(row) for row in rows)
-    return max(math.hypot(limit.gain / 100, math.radians(limit.phase)) for limit in limits)
 
 
 def _median(values: Iterable[float]) -> float:

@@ -1,13 +1,7 @@
 """Record normal operation, and tell from the waveforms which loads are harmonic sources."""
 
-from campaign.evaluation.measurement import Measurement
-from campaign.plan.channels import PCC
-from campaign.plan.model import Plan
-from campaign.plan.tests import Test
-from campaign.procedure.contract import Bench, Procedure
-from campaign.results.findings import Evaluation
+from campaign.sdk import PCC, Bench, Evaluation, Measurement, Plan, Procedure, Test
 from drivers.settings import Count
-from procedures.common.verdicts import unless_miswired
 from procedures.load_impedance.excerpts import load_excerpts
 from procedures.load_impedance.exhibits import exhibits
 from procedures.load_impedance.findings import assess_loads
@@ -34,14 +28,13 @@ def evaluate(measurement: Measurement, test: LoadImpedanceTest) -> Evaluation:
     found = load_excerpts(capture)
     picks, excerpts = [pick for pick, _ in found], [excerpt for _, excerpt in found]
     loads = assess_loads(excerpts, plan.wiring)
-    evaluation = Evaluation(
+    return Evaluation(
         findings=tuple(load.finding(method) for load in loads for method in load.methods),
         headline=loads[0].rows.method,
         answer=tuple(answer(loads)),
         warnings=tuple(warnings(loads, picks, capture, plan)),
         exhibits=tuple(exhibits(loads, excerpts)),
     )
-    return unless_miswired(evaluation, capture, plan)
 
 
 PROCEDURE = Procedure(

@@ -6,11 +6,8 @@ import numpy as np
 
 from campaign.analysis.arrays import ComplexArray
 from campaign.analysis.loads.assessment import SPACE_VECTOR
-from campaign.evaluation.capture import Capture
-from campaign.evaluation.wiring_faults import clamp_fault, wiring_warnings
-from campaign.plan.channels import PCC
-from campaign.plan.model import Plan
-from campaign.text.wording import counted, listing, sentence
+from campaign.harmonics import clamp_fault
+from campaign.sdk import PCC, Capture, Plan, counted, listing, sentence
 from procedures.load_impedance.excerpts import Pick
 from procedures.load_impedance.findings import Load
 
@@ -45,7 +42,6 @@ def warnings(loads: Sequence[Load], picks: Sequence[Pick], capture: Capture, pla
     if not picks:
         return
     fundamentals = picks[len(picks) // 2].fundamentals
-    yield from wiring_warnings(fundamentals, plan)
     for load in loads:
         if load.running and (fault := clamp_fault(fundamentals, plan.wiring, load.name)):
             yield fault

@@ -4,18 +4,12 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from campaign.analysis.passive.fluctuation import prominent_increments
-from campaign.exhibits.colours import NEUTRAL_COLOUR
-from campaign.exhibits.kinds import Chart, Exhibit, Method, Paragraph, Table
-from campaign.plan.model import Plan
-from campaign.results.findings import Finding
-from campaign.text.wording import orders_text
+from campaign.sdk import Axes, Chart, Exhibit, Figure, Finding, Method, Paragraph, Plan, Table, colours, orders_text
 from procedures.common.exhibits import (
-    SIDE_COLOURS,
     TWO_SOURCES,
     TWO_SOURCES_TEXT,
     comparison_table,
@@ -27,10 +21,6 @@ from procedures.common.exhibits import (
 )
 from procedures.passive.findings import PassiveFindings
 from procedures.passive.phase import ASSUMPTION, FLUCTUATION, KNOWN, POWER_DIRECTION, REGRESSION, SEPARATION, Phase
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _NAMES = {
     KNOWN: "Known impedances",
@@ -85,7 +75,7 @@ def exhibits(found: PassiveFindings, plan: Plan) -> Iterator[Exhibit]:
 def _in_total(finding: Finding) -> Finding:
     """With the rms over the record in place of each trace."""
     keys = ("utility_contribution", "customer_contribution")
-    return replace(finding, **{key: finding.details.get(f"{key}_rms", getattr(finding, key)) for key in keys})
+    return replace(finding, **{key: getattr(finding, f"{key}_rms") or getattr(finding, key) for key in keys})
 
 
 def _reasons(findings: Sequence[Finding], methods: Sequence[str]) -> Iterator[Table]:
@@ -112,11 +102,11 @@ def _over_time(phase: Phase, strongest: Sequence[Finding]) -> Iterator[Chart]:
     columns = min(len(shown), 2)
     rows = math.ceil(len(shown) / columns)
 
-    def draw(canvas: "Figure") -> None:
+    def draw(canvas: Figure) -> None:
         for number, finding in enumerate(map(phase.over_time, shown)):
             axes = canvas.add_subplot(rows, columns, number + 1)
             assert finding.time is not None
-            for side, colour in SIDE_COLOURS.items():
+            for side, colour in colours.SIDES.items():
                 trace = getattr(finding, f"{side}_contribution")
                 axes.plot(finding.time / seconds, abs(trace.values), color=colour, lw=1, label=side.capitalize())
                 axes.fill_between(finding.time / seconds, *trace.interval.T, color=colour, alpha=0.2, lw=0)
@@ -133,10 +123,10 @@ def _increments(phase: Phase, strongest: Sequence[int]) -> Iterator[Chart]:
     steps = {order: prominent_increments(phase.steadied.at(order)) for order in strongest}
     orders = sorted([order for order in strongest if len(steps[order]) > 2][:3])
 
-    def draw(canvas: "Figure") -> None:
+    def draw(canvas: Figure) -> None:
         for axes, order in zip(canvas.subplots(1, 3), orders, strict=False):
             ratios = (steps[order].voltage / steps[order].current)[:: math.ceil(len(steps[order]) / _MOST_POINTS)]
-            axes.scatter(ratios.real, ratios.imag, s=4, color=NEUTRAL_COLOUR, alpha=0.5, lw=0, label="One increment")
+            axes.scatter(ratios.real, ratios.imag, s=4, color=colours.NEUTRAL, alpha=0.5, lw=0, label="One increment")
             _mark_impedances(axes, phase, order, 1.4 * float(np.percentile(abs(ratios), 85)))
         for spare in canvas.axes[len(orders) :]:
             spare.set_visible(False)
@@ -153,12 +143,12 @@ def _increments(phase: Phase, strongest: Sequence[int]) -> Iterator[Chart]:
         yield Chart("The fluctuations", draw, caption, 2.7, annex=True)
 
 
-def _mark_impedances(axes: "Axes", phase: Phase, order: int, reach: float) -> None:
+def _mark_impedances(axes: Axes, phase: Phase, order: int, reach: float) -> None:
     found = phase.impedances[FLUCTUATION][order]
     for estimate, sign, side, label in ((found.utility, 1, "utility", "Zu"), (found.customer, -1, "customer", "−Zc")):
         if estimate:
             point, reach = sign * estimate.value, max(reach, 1.2 * abs(estimate.value))
-            axes.plot(point.real, point.imag, "o", ms=9, mfc="none", mew=1.4, color=SIDE_COLOURS[side], label=label)
+            axes.plot(point.real, point.imag, "o", ms=9, mfc="none", mew=1.4, color=colours.SIDES[side], label=label)
     axes.set(title=f"Order {order}", xlabel="Real part (Ω)", ylabel="Imaginary part (Ω)", aspect="equal")
     axes.set(xlim=(-reach or -1, reach or 1), ylim=(-reach or -1, reach or 1))
     axes.grid()

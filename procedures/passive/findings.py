@@ -1,6 +1,5 @@
 """A passive test's findings on all phases, its headline and its warnings."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -13,18 +12,13 @@ from campaign.analysis.passive.rms_sources import Errors
 from campaign.analysis.passive.slopes import MIN_INSTANTS, Failure
 from campaign.analysis.spectrum.quality import STEP_HARMONIC
 from campaign.analysis.uncertainty import complex_normal
-from campaign.evaluation.measurement import Measurement
-from campaign.evaluation.wiring_faults import MISWIRED, clamp_fault, contradictions, wiring_warnings
-from campaign.plan.model import Plan
-from campaign.plan.tests import MAX_ORDER
-from campaign.results.findings import IN_THE_NOISE, Finding, Trace
-from campaign.text.wording import counted, orders_text
+from campaign.harmonics import clamp_fault
+from campaign.sdk import MAX_ORDER, Finding, Measurement, Plan, Reason, Trace, counted, orders_text
 from procedures.common.ports import (
     MISMATCH,
     accuracy_warnings,
     leakage_errors,
     random_source,
-    transducer_errors,
 )
 from procedures.common.systems import unseen_zero_sequence
 from procedures.common.verdicts import no_attribution, without_current
@@ -45,8 +39,8 @@ from procedures.passive.record import Record, read_record
 Given = Callable[[int, str, float], Impedances]
 """For an order, a phase and the fundamental frequency."""
 
-NO_WINDOW = "the record holds no usable window"
-REVERSED = "a clamp looks reversed, or on the wrong phase"
+NO_WINDOW = Reason("no-window", "the record holds no usable window")
+REVERSED = Reason("reversed-channel", "a clamp looks reversed, or on the wrong phase")
 PART_OF_THE_TIME = 0.1
 _REMEDIES = {
     Failure.STEADY.value: "Record for longer or while the plant's power changes, or switch something.",
@@ -70,7 +64,7 @@ class PassiveFindings:
     @property
     def answer(self) -> tuple[str, ...]:
         """Only where one reason stops every order. Otherwise the verdicts speak."""
-        heard = [f for f in self.findings if f.method == self.headline and f.phase and f.reason != IN_THE_NOISE]
+        heard = [f for f in self.findings if f.method == self.headline and f.phase and not f.is_in_noise]
         reasons = {finding.reason for finding in heard}
         if len(reasons) != 1 or any(map(_decides, heard)):
             return ()
@@ -85,7 +79,7 @@ def passive_findings(measurement: Measurement, given: Given | None) -> PassiveFi
         nothing = tuple(no_attribution(method, *case, NO_WINDOW) for case in cases for method in methods)
         return PassiveFindings((), nothing, FLUCTUATION, ())
     fault = clamp_fault(record.fundamentals, plan.wiring)
-    withheld = REVERSED if fault else MISWIRED if contradictions(record.fundamentals, plan) else None
+    withheld = REVERSED if fault else None
     places = [_place(record, plan, place, given, withheld) for place in range(record.series.voltage.shape[1])]
     phases, by_sequence = tuple(places[:3]), places[3:]
     findings = tuple(
@@ -96,7 +90,6 @@ def passive_findings(measurement: Measurement, given: Given | None) -> PassiveFi
     )
     headline = _headline(findings, given is not None)
     warnings = (
-        *wiring_warnings(record.fundamentals, plan),
         *filter(None, [fault]),
         *_length_warnings(record, given is not None),
         *_method_warnings([finding for finding in findings if finding.method == headline and finding.phase]),
@@ -110,7 +103,7 @@ def _place(record: Record, plan: Plan, place: int, given: Given | None, withheld
     wiring, series, is_phase = plan.wiring, record.series.at(place), place < 3
     name = wiring.metered()[place if is_phase else 0]
     count, rng = series.voltage.shape[1], random_source(wiring.voltage(name))
-    gains = Port(*(transducer_errors(wiring, row, count, rng) for row in (wiring.voltage(name), wiring.current(name))))
+    gains = Port(*(wiring.accuracy(row).draws(rng, count) for row in (wiring.voltage(name), wiring.current(name))))
     steps = record.steps[place]
     offsets = Port(*(STEP_HARMONIC * step * complex_normal(rng, count) for step in (steps.voltage, steps.current)))
     # A zero sequence meets other impedances than the given ones.
@@ -182,23 +175,21 @@ def _length_warnings(record: Record, given: bool) -> Iterator[str]:
 
 def _method_warnings(findings: Sequence[Finding]) -> Iterator[str]:
     """Of the headline method: what it assumed, what stopped it, and where its verdict is only an average."""
-    orders: dict[str | None, list[int]] = defaultdict(list)
-    for finding in findings:
-        if finding.order and finding.reason != IN_THE_NOISE:
-            orders[finding.reason] += [finding.order]
-            orders[ASSUMPTION] += [finding.order] if _decides(finding) and "assumes" in finding.details else []
-            orders["turns"] += [finding.order] if _takes_turns(finding) else []
-    if orders[ASSUMPTION]:
+
+    def orders_where(holds: Callable[[Finding], bool]) -> list[int]:
+        return [finding.order for finding in findings if finding.order and not finding.is_in_noise and holds(finding)]
+
+    if assuming := orders_where(lambda finding: _decides(finding) and "assumes" in finding.details):
         yield (
-            f"At {orders_text(orders[ASSUMPTION])} only one impedance is known, and the verdicts assume {ASSUMPTION}. "
+            f"At {orders_text(assuming)} only one impedance is known, and the verdicts assume {ASSUMPTION}. "
             "The record cannot prove that. A capacitor bank or a filter in the plant can break it."
         )
     for reason, remedy in _REMEDIES.items():
-        if orders[reason]:
-            yield f"No verdict at {orders_text(orders[reason])}: {reason}. {remedy}"
-    if orders["turns"]:
+        if stopped := [finding.order for finding in findings if finding.order and reason.matches(finding.reason)]:
+            yield f"No verdict at {orders_text(stopped)}: {reason}. {remedy}"
+    if alternating := orders_where(_takes_turns):
         yield (
-            f"At {orders_text(orders['turns'])} each side causes the harmonic voltage for part of the time. "
+            f"At {orders_text(alternating)} each side causes the harmonic voltage for part of the time. "
             "The verdict compares their rms over the whole record."
         )
 

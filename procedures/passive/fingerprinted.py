@@ -1,20 +1,13 @@
 """The customer's impedance at a site, from its devices' fingerprint in another campaign."""
 
-import json
 from collections.abc import Callable
 from typing import Annotated
 
 from pydantic import Field
 
-from campaign.analysis.uncertainty import Estimate
-from campaign.errors import InputError
-from campaign.export.stored import StoredTest, stored_tests
+from campaign.harmonics import Model, best_model, known
 from campaign.harmonics.modelling import natural_sequence
-from campaign.plan.element import Element
-from campaign.plan.model import Plan
-from campaign.results.equivalents import Model, known, preferred
-from campaign.store.folder import RESULTS
-from campaign.text.wording import counted, with_prefix
+from campaign.sdk import Element, InputError, Plan, Quantity, TestResult, counted, parse_results, with_prefix
 from drivers.settings import Count, Name, NonNegative, Settings, choices
 
 SAME_VOLTAGE = 0.2
@@ -34,33 +27,32 @@ class Fingerprinted(Settings):
 
     @property
     def file(self) -> str:
-        return f"{self.campaign}/{RESULTS}"
+        return f"{self.campaign}/results.json"
 
-    def impedances(self, read: Callable[[str], bytes], plan: Plan, simulated: bool) -> dict[int, Estimate]:
+    def impedances(self, read: Callable[[str], bytes], plan: Plan, simulated: bool) -> dict[int, Quantity]:
         """At the PCC, by order. Raises an InputError if the fingerprint does not go with this site."""
         tests = self._tests(read(self.file), simulated)
-        models = [(test.name, model) for test in tests for model in test.models]
-        if not ((chosen := preferred(models)) and _by_order(chosen[1])):
+        if not ((chosen := best_model(tests)) and _by_order(chosen[1])):
             raise InputError(f"The fingerprint in {self.campaign} has no sound impedance.")
-        scale, others = self._scale(chosen[1], plan), [_by_order(model) for _, model in models]
+        scale, others = self._scale(chosen[1], plan), [_by_order(model) for test in tests for model in test.models]
         self._require_rating(tests, chosen[1], plan)
         impedances = {}
         for order, device in _by_order(chosen[1]).items():
-            spread = max(abs(at[order].value - device.value) + at[order].radius for at in others if order in at)
+            spread = max(abs(at[order].value - device.value) + at[order].error for at in others if order in at)
             between = complex(self.series.impedance(order * plan.site.frequency)) if self.series else 0
             value = scale * device.value + between
             # Near their series resonance the two parts cancel, and their errors do not.
             radius = scale * spread + self.tolerance / 100 * (scale * abs(device.value) + abs(between))
-            impedances[order] = Estimate(value, radius)
+            impedances[order] = Quantity.around(value, radius)
         return impedances
 
-    def _tests(self, content: bytes, simulated: bool) -> list[StoredTest]:
+    def _tests(self, content: bytes, simulated: bool) -> list[TestResult]:
         try:
-            results = json.loads(content)
-            tests, is_simulated = stored_tests(results), results["simulated"]
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+            results = parse_results(content)
+        except InputError as error:
             raise InputError(f"{self.file} holds no results of a campaign.") from error
-        if is_simulated and not simulated:
+        tests = results.tests
+        if results.simulated and not simulated:
             raise InputError(f"The fingerprint in {self.campaign} is simulated, and these records are not.")
         names = [test.name for test in tests if test.procedure == "fingerprint"]
         if not names:
@@ -70,7 +62,7 @@ class Fingerprinted(Settings):
         wanted = [self.test] if self.test else names
         return [test for test in tests if test.name in wanted]
 
-    def _require_rating(self, tests: list[StoredTest], model: Model, plan: Plan) -> None:
+    def _require_rating(self, tests: list[TestResult], model: Model, plan: Plan) -> None:
         """A wrong count scales Zc, and turns verdicts with full confidence."""
         current = max((test.levels.reference_current or 0 for test in tests if test.levels), default=0)
         site, device = plan.site.rated_power, plan.phase_count * model.voltage * current
@@ -96,7 +88,7 @@ class Fingerprinted(Settings):
         return ratio**2 / self.units
 
 
-def _by_order(model: Model) -> dict[int, Estimate]:
+def _by_order(model: Model) -> dict[int, Quantity]:
     """In each order's natural sequence. A zero sequence does not pass from three phases to a site as it was."""
     return {
         equivalent.order: known(equivalent.customer_impedance)

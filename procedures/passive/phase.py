@@ -22,8 +22,8 @@ from campaign.analysis.passive.rms_sources import (
 )
 from campaign.analysis.passive.separation import separated_slopes
 from campaign.analysis.passive.slopes import IMPEDANCE_STEP, Failure
-from campaign.analysis.uncertainty import Estimate, spread
-from campaign.results.findings import IN_THE_NOISE, Finding, Quantity, Trace
+from campaign.analysis.uncertainty import spread
+from campaign.sdk import IN_THE_NOISE, Finding, Quantity, Reason, Trace
 from procedures.common.ports import DISTINCT, SIGNIFICANT, SPURIOUS, random_source
 from procedures.common.verdicts import UNKNOWN, attribution, no_attribution, power_direction
 
@@ -35,9 +35,11 @@ POWER_DIRECTION = "power-direction"
 
 TRACE_INSTANTS = 200
 TRACE_DRAWS = 200
-NO_IMPEDANCE = "neither impedance is known at this order"
-CONTRADICTED = "the record's own fluctuations show another impedance than the one given"
-LOW_CONTRAST = "only one impedance is known, and |Zc| may not be much above |Zu|"
+NO_IMPEDANCE = Reason("no-impedance", "neither impedance is known at this order")
+CONTRADICTED = Reason(
+    "impedance-contradicted", "the record's own fluctuations show another impedance than the one given"
+)
+LOW_CONTRAST = Reason("low-contrast", "only one impedance is known, and |Zc| may not be much above |Zu|")
 ASSUMPTION = f"|Zc| ≥ {LEAST_CONTRAST:g}·|Zu|"
 
 USUAL_GRID = 0.03
@@ -101,8 +103,9 @@ class Phase:
         yield power_direction(order, self.name, power, self.prior.faults(order) if heard else IN_THE_NOISE)
 
     def over_time(self, finding: Finding) -> Finding:
-        """With both contributions as traces, if it has any. Their rms over the record moves into the details."""
-        if finding.order is None or finding.utility_contribution is None:
+        """With both contributions as traces, if it has any. Their rms over the record stays beside them."""
+        utility, customer = finding.utility_contribution, finding.customer_contribution
+        if finding.order is None or not (isinstance(utility, Quantity) and isinstance(customer, Quantity)):
             return finding
         seconds = max(float(self.series.time[-1]), 1e-6) / (TRACE_INSTANTS - 1)
         series, zero = (s and s.at(finding.order).averaged(seconds) for s in (self.series, self.zero))
@@ -114,11 +117,8 @@ class Phase:
             time=series.time,
             utility_contribution=_trace(sides.utility_contribution),
             customer_contribution=_trace(sides.customer_contribution, has_value=finding.utility_impedance is not None),
-            details={
-                **finding.details,
-                "utility_contribution_rms": finding.utility_contribution,
-                "customer_contribution_rms": finding.customer_contribution,
-            },
+            utility_contribution_rms=utility,
+            customer_contribution_rms=customer,
         )
 
     def _finding(self, method: str, order: int) -> Finding:
@@ -181,7 +181,7 @@ def _is_any(found: Impedances) -> bool:
     return bool(found.utility or found.customer)
 
 
-def _differ(one: Estimate | None, other: Estimate | None) -> bool:
+def _differ(one: Quantity | None, other: Quantity | None) -> bool:
     return one is not None and other is not None and one.differs_from(other, IMPEDANCE_STEP)
 
 

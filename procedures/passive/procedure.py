@@ -4,16 +4,21 @@ from collections.abc import Callable
 from itertools import chain, takewhile
 
 from campaign.analysis.passive.natural_impedances import Impedances
-from campaign.analysis.uncertainty import Estimate
-from campaign.errors import InputError
-from campaign.evaluation.measurement import Measurement
-from campaign.plan.model import Plan
-from campaign.plan.stated_impedance import StatedImpedance
-from campaign.plan.tests import LongTest
-from campaign.procedure.contract import Advice, Bench, Procedure
-from campaign.results.findings import Evaluation
-from campaign.store.attachments import read_beside
-from campaign.text.wording import counted, orders_text
+from campaign.harmonics import StatedImpedance
+from campaign.sdk import (
+    Advice,
+    Bench,
+    Evaluation,
+    InputError,
+    LongTest,
+    Measurement,
+    Plan,
+    Procedure,
+    Quantity,
+    counted,
+    orders_text,
+    read_beside,
+)
 from drivers.settings import Count, Name, choices
 from procedures.common.ports import require_port
 from procedures.passive.exhibits import exhibits
@@ -92,7 +97,7 @@ def advise(plan: Plan) -> Advice:
 
 def _fingerprinted(
     test: PassiveTest, read: Callable[[str], bytes], plan: Plan, simulated: bool
-) -> tuple[dict[int, Estimate], list[str]]:
+) -> tuple[dict[int, Quantity], list[str]]:
     """With what the reader must know of them. A fingerprint that does not fit costs no other result."""
     if not test.fingerprint:
         return {}, []

@@ -10,8 +10,7 @@ from campaign.analysis.arrays import ComplexArray, RealArray
 from campaign.analysis.attribution.modes import has_zero_sequence, mixed, sequences
 from campaign.analysis.attribution.thevenin import Port
 from campaign.analysis.passive.port_series import PortSeries, condensed
-from campaign.evaluation.capture import Capture
-from campaign.evaluation.windows import Windows
+from campaign.sdk import Capture, Windows
 from procedures.common.systems import System
 
 MOST_INSTANTS = 1500

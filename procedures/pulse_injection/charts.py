@@ -1,23 +1,19 @@
 """The charts of a ternary injection. `row` is the phase's index."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from campaign.analysis.arrays import BoolArray
 from campaign.analysis.injection.estimates import Result
 from campaign.analysis.injection.resonances import resonances
-from campaign.exhibits.colours import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR
+from campaign.sdk import Figure, colours
 from procedures.pulse_injection.resonance import Place, impedance_curves, line_orders
 from procedures.pulse_injection.tracking import Track
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 PLACES: dict[Place, str] = {"utility": "Utility, Zu", "customer": "Customer, Zc", "pcc": "Both in parallel"}
-SPAN_STYLES = (("#1b9e77", "-"), ("#7b3294", "--"), ("#8c6d31", ":"), ("#c51b7d", "-."))
-"""Blue and orange are the two sides'. Dashes keep equal curves visible."""
+DASHES = ("-", "--", ":", "-.")
+"""They keep equal curves visible."""
 MOST_MARKS = 40
 
 
@@ -26,7 +22,7 @@ def _spoiled(track: Track, row: int) -> BoolArray:
     return np.asarray(np.any(track.estimates.spoiled[:, row] > 0, axis=0))
 
 
-def draw_maps(track: Track, row: int, figure: "Figure") -> None:
+def draw_maps(track: Track, row: int, figure: Figure) -> None:
     from matplotlib.colors import LogNorm
 
     found = track.estimates
@@ -42,10 +38,10 @@ def draw_maps(track: Track, row: int, figure: "Figure") -> None:
     figure.axes[0].set_ylabel("Harmonic order")
 
 
-def draw_curves(track: Track, row: int, stretches: Sequence[slice], figure: "Figure") -> None:
+def draw_curves(track: Track, row: int, stretches: Sequence[slice], figure: Figure) -> None:
     panels = dict(zip(PLACES, figure.subplots(1, 3, sharex=True), strict=True))
     orders = line_orders(track)
-    for stretch, (colour, dashes) in zip(stretches, SPAN_STYLES, strict=False):
+    for stretch, colour, dashes in zip(stretches, colours.SERIES, DASHES, strict=False):
         time = track.estimates.time[stretch]
         for place, curve in impedance_curves(track, stretch, row).items():
             known = np.isfinite(curve) | _spoiled(track, row)
@@ -72,13 +68,13 @@ def draw_curves(track: Track, row: int, stretches: Sequence[slice], figure: "Fig
     figure.legend(loc="outside upper center", ncols=len(stretches))
 
 
-def draw_contributions(track: Track, row: int, columns: Sequence[int], figure: "Figure") -> None:
+def draw_contributions(track: Track, row: int, columns: Sequence[int], figure: Figure) -> None:
     found = track.estimates
     across = min(2, len(columns))
     panels = figure.subplots(-(-len(columns) // across), across, squeeze=False).ravel()
     sides = (
-        (Result.UTILITY_CONTRIBUTION, "Utility", UTILITY_COLOUR),
-        (Result.CUSTOMER_CONTRIBUTION, "Customer", CUSTOMER_COLOUR),
+        (Result.UTILITY_CONTRIBUTION, "Utility", colours.UTILITY),
+        (Result.CUSTOMER_CONTRIBUTION, "Customer", colours.CUSTOMER),
     )
     moments = found.time[found.switchings > 0]
     for axes, column in zip(panels, columns, strict=False):
@@ -88,7 +84,7 @@ def draw_contributions(track: Track, row: int, columns: Sequence[int], figure: "
             axes.fill_between(found.time, low, high, color=colour, alpha=0.25, linewidth=0)
             axes.plot(found.time, size, color=colour, label=name if column == columns[0] else None)
         for moment in moments if len(moments) <= MOST_MARKS else ():
-            axes.axvline(moment, color=NEUTRAL_COLOUR, linestyle=":", linewidth=0.7)
+            axes.axvline(moment, color=colours.NEUTRAL, linestyle=":", linewidth=0.7)
         top = 1.15 * np.nanmax(abs(found.values[found.steady > 0, row, column, Result.UTILITY_CONTRIBUTION :]))
         axes.set(title=f"Order {track.orders[column]}", xlabel="Time (s)", ylabel="Voltage (V)", ylim=(0, top))
         axes.grid(axis="y")

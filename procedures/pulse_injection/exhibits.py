@@ -7,10 +7,7 @@ import numpy as np
 
 from campaign.analysis.arrays import RealArray
 from campaign.analysis.injection.estimates import Result
-from campaign.exhibits.kinds import Chart, Exhibit, Method, Paragraph, Table
-from campaign.plan.model import Plan
-from campaign.results.findings import IN_THE_NOISE, Finding
-from campaign.text.wording import counted, figure, listing, with_prefix
+from campaign.sdk import Chart, Exhibit, Finding, Method, Paragraph, Plan, Table, counted, figure, listing, with_prefix
 from procedures.common.exhibits import TWO_SOURCES, TWO_SOURCES_TEXT, sequence_table
 from procedures.pulse_injection.charts import PLACES, draw_contributions, draw_curves, draw_maps
 from procedures.pulse_injection.findings import METHOD, added_distortion
@@ -38,7 +35,7 @@ def exhibits(track: Track, findings: Sequence[Finding], resonances: Sequence[Fou
     strength = sizes[..., Result.UTILITY_CONTRIBUTION :].sum(axis=-1)
     row = int(np.argmax(strength.sum(axis=1)))
     phase = track.phases[row]
-    heard = np.array([f.reason != IN_THE_NOISE for f in findings if f.phase]).reshape(strength.shape) & (strength > 0)
+    heard = np.array([not f.is_in_noise for f in findings if f.phase]).reshape(strength.shape) & (strength > 0)
 
     yield PRINCIPLE
     yield Paragraph(_description(track, plan))

@@ -1,6 +1,7 @@
 """Findings and warnings of a ternary injection."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,11 +10,20 @@ from campaign.analysis.attribution.modes import SEQUENCES
 from campaign.analysis.injection.estimates import Result
 from campaign.analysis.injection.orders import REACH
 from campaign.analysis.injection.three_phases import SEQUENCE_ROWS
-from campaign.evaluation.measurement import Measurement
-from campaign.evaluation.wiring_faults import MISWIRED, contradictions, wiring_warnings
-from campaign.plan.model import Plan
-from campaign.results.findings import IN_THE_NOISE, Finding, Trace, Verdict
-from campaign.text.wording import counted, figure, listing, orders_text
+from campaign.harmonics.answer import QUESTIONS
+from campaign.sdk import (
+    IN_THE_NOISE,
+    Finding,
+    Measurement,
+    Plan,
+    Reason,
+    Trace,
+    Verdict,
+    counted,
+    figure,
+    listing,
+    orders_text,
+)
 from procedures.common.ports import MISMATCH, SPURIOUS, accuracy_warnings
 from procedures.common.systems import unseen_zero_sequence
 from procedures.pulse_injection.resonance import Found, line_orders
@@ -23,12 +33,21 @@ METHOD = "ternary-injection"
 MOST_OF_THE_TIME = 2 / 3
 BY_CHANCE = 0.025
 """The share of periods in which a 95 % interval may name the wrong side."""
-CHANGES = "the larger source changes sides during the record"
-TOO_CLOSE = "the two sources are too close to tell apart for much of the record"
-NO_LINES = "the stimulus has no usable line on both sides of this order"
-NO_STIMULUS = "the injector's current shows no stimulus on this phase"
-REVERSED = "a channel seems to be reversed"
+CHANGES = Reason("changes-sides", "the larger source changes sides during the record")
+TOO_CLOSE = Reason("too-close", "the two sources are too close to tell apart for much of the record")
+NO_LINES = Reason("no-lines", "the stimulus has no usable line on both sides of this order")
+NO_STIMULUS = Reason("no-stimulus", "the injector's current shows no stimulus on this phase")
+REVERSED = Reason("reversed-channel", "a channel seems to be reversed")
 LOWEST_LINES = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class InjectionFinding(Finding):
+    switchings: Sequence[float]
+    spoiled_lines: Sequence[float]
+    time_shares: Mapping[str, Mapping[str, float]]
+    """By question and side: the percent of the time in which that side is clearly the larger."""
+    resonances: Sequence[Found]
 
 
 def findings(track: Track, resonances: Sequence[Found], plan: Plan) -> Iterator[Finding]:
@@ -37,11 +56,10 @@ def findings(track: Track, resonances: Sequence[Found], plan: Plan) -> Iterator[
     largest = found.mean(abs(found.values[..., Result.UTILITY_CONTRIBUTION :])).max(axis=-1)
     heard = (found.mean(found.heard) > 2 * BY_CHANCE) & (largest > SPURIOUS * plan.phase_voltage)
     lines = line_orders(track)
-    miswired = track.fundamentals is not None and contradictions(track.fundamentals, plan)
     heard[SEQUENCE_ROWS[0] :] &= largest[SEQUENCE_ROWS[0] :] > MISMATCH * largest.max(axis=0)
     places = [*((phase, None) for phase in track.phases), *((None, sequence) for sequence in SEQUENCES)]
     for row, (phase, sequence) in enumerate(places[: len(heard)]):
-        fault = MISWIRED if miswired else REVERSED if _reversed_channel(track, row) else None
+        fault = REVERSED if _reversed_channel(track, row) else None
         obstacle = fault or (None if _is_stimulated(track, row) else NO_STIMULUS)
         for column, order in enumerate(track.orders.tolist()):
             if sequence and not heard[row, column]:
@@ -52,7 +70,7 @@ def findings(track: Track, resonances: Sequence[Found], plan: Plan) -> Iterator[
             reason = reason or (None if heard[row, column] else IN_THE_NOISE)
             shares = leads[row, column] * (reason is None)
             (current, why), (voltage, other_why) = map(_verdict, shares)
-            yield Finding(
+            yield InjectionFinding(
                 METHOD,
                 order,
                 phase,
@@ -66,17 +84,13 @@ def findings(track: Track, resonances: Sequence[Found], plan: Plan) -> Iterator[
                 time=found.time,
                 withheld=bool(fault) or None,
                 sequence=sequence,
-                details={
-                    "switchings": found.time[found.switchings > 0],
-                    "spoiled_lines": lines[spoiled[row] & (abs(lines - order) <= REACH)],
-                    "time_shares": {
-                        question: {"utility": 100 * float(utility), "customer": 100 * float(customer)}
-                        for question, (utility, customer) in zip(
-                            ("current_source", "voltage_source"), shares, strict=True
-                        )
-                    },
-                    "resonances": [r for r in resonances if r.phase == phase and _nearest(track, r.order) == order],
+                switchings=found.time[found.switchings > 0].tolist(),
+                spoiled_lines=lines[spoiled[row] & (abs(lines - order) <= REACH)].tolist(),
+                time_shares={
+                    question.verdict: {"utility": 100 * float(utility), "customer": 100 * float(customer)}
+                    for question, (utility, customer) in zip(QUESTIONS, shares, strict=True)
                 },
+                resonances=[r for r in resonances if r.phase == phase and _nearest(track, r.order) == order],
             )
 
 
@@ -123,8 +137,6 @@ def warnings(track: Track, measurement: Measurement, limit: float | None) -> Ite
 
 def _wiring_warnings(track: Track, plan: Plan) -> Iterator[str]:
     found = track.estimates
-    if track.fundamentals is not None:
-        yield from wiring_warnings(track.fundamentals, plan)
     for row, phase in enumerate(track.phases):
         if suspect := _reversed_channel(track, row):
             yield f"{phase}: these are no impedances of a passive grid. Check the direction of {suspect}."

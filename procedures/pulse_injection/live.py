@@ -9,12 +9,7 @@ from campaign.analysis.arrays import RealArray
 from campaign.analysis.injection.estimates import DISTORTION_UP_TO, Estimates, Result, estimate
 from campaign.analysis.injection.lines import MIN_PERIODS, Background, Lines
 from campaign.analysis.injection.periods import Period
-from campaign.errors import CampaignError
-from campaign.evaluation.waveform import Waveform
-from campaign.exhibits.running import Running
-from campaign.plan.model import Plan
-from campaign.plan.tests import MAX_ORDER
-from campaign.text.wording import figure, with_prefix
+from campaign.sdk import MAX_ORDER, CampaignError, Plan, Running, Waveform, figure, with_prefix
 from drivers.protocols import Injection
 from drivers.pulse.sequences import line_currents
 from procedures.pulse_injection.reading import PeriodReader, accuracy_of, injected_phases

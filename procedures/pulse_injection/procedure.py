@@ -6,19 +6,14 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from campaign.evaluation.measurement import Measurement
 from campaign.harmonics.answer import answer_of
 from campaign.harmonics.normal_operation import with_normal_operation
-from campaign.plan.channels import INJECTOR
-from campaign.plan.model import Plan
-from campaign.plan.tests import Test
-from campaign.procedure.contract import Bench, Procedure
-from campaign.results.findings import Evaluation
+from campaign.sdk import INJECTOR, Bench, Evaluation, Measurement, Plan, Procedure, Test
 from drivers.pulse.messages import CYCLES
 from drivers.pulse.sequences import leaving_unexcited
 from drivers.settings import Count, Positive, Settings
 from procedures.pulse_injection.exhibits import exhibits
-from procedures.pulse_injection.findings import METHOD, findings, resonance_sentences, warnings
+from procedures.pulse_injection.findings import METHOD, InjectionFinding, findings, resonance_sentences, warnings
 from procedures.pulse_injection.live import Monitor, Recent, probe_injection
 from procedures.pulse_injection.reading import INJECTING, PROBE, QUIET
 from procedures.pulse_injection.resonance import find_resonances
@@ -116,4 +111,5 @@ PROCEDURE = Procedure(
     evaluate,
     summary="A small ternary current, locked to the grid, measures both impedances in every period of its sequence "
     "(after Bulycheva and Yanchenko).",
+    finding_types={METHOD: InjectionFinding},
 )

@@ -10,9 +10,7 @@ from campaign.analysis.arrays import ComplexArray
 from campaign.analysis.injection.lines import Lines
 from campaign.analysis.injection.periods import Period, PeriodCutter
 from campaign.analysis.spectrum.quality import converter_step
-from campaign.evaluation.waveform import Calibration, Waveform
-from campaign.plan.channels import INJECTOR, Wiring
-from campaign.plan.model import Plan
+from campaign.sdk import INJECTOR, Calibration, Plan, Waveform, Wiring
 
 QUIET, PROBE, INJECTING = "quiet", "probe", "injecting"
 """The captures' labels."""
@@ -30,9 +28,8 @@ def channel_rows(wiring: Wiring) -> list[int]:
 
 
 def accuracy_of(wiring: Wiring) -> ComplexArray:
-    """As `estimate` takes it. The plan states limits, and an error is equally likely anywhere within them."""
-    limits = [wiring.accuracy(row) for row in channel_rows(wiring)]
-    return np.array([complex(a.gain / 100, math.radians(a.phase)) / math.sqrt(3) for a in limits]).reshape(3, -1).T
+    """As `estimate` takes it."""
+    return np.array([wiring.accuracy(row).standard for row in channel_rows(wiring)]).reshape(3, -1).T
 
 
 class PeriodReader:

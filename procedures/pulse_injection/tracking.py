@@ -11,10 +11,7 @@ from campaign.analysis.arrays import ComplexArray, IntArray
 from campaign.analysis.injection.estimates import Estimates, estimate
 from campaign.analysis.injection.lines import MIN_PERIODS, Background, Lines, excited, running
 from campaign.analysis.injection.periods import Period, highest_line
-from campaign.errors import InputError
-from campaign.evaluation.capture import Capture
-from campaign.evaluation.measurement import Measurement
-from campaign.plan.model import Plan
+from campaign.sdk import Capture, InputError, Measurement, Plan
 from procedures.pulse_injection.reading import PROBE, QUIET, PeriodReader, accuracy_of, injected_phases
 
 BATCH = 50

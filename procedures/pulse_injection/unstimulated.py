@@ -3,8 +3,7 @@
 import numpy as np
 
 from campaign.analysis.injection.estimates import Result
-from campaign.evaluation.windows import Windows
-from campaign.plan.channels import Wiring
+from campaign.sdk import Windows, Wiring
 from procedures.pulse_injection.tracking import Track
 
 

@@ -1,17 +1,11 @@
 """The report's section on switchings."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from campaign.exhibits.colours import NEUTRAL_COLOUR
-from campaign.exhibits.kinds import Chart, Exhibit, Method, Table
-from campaign.plan.model import Plan
-from campaign.results.findings import Finding
-from campaign.text.wording import orders_text
+from campaign.sdk import Chart, Exhibit, Figure, Finding, Method, Plan, Table, colours, orders_text
 from procedures.common.exhibits import (
-    SIDE_COLOURS,
     TWO_SOURCES,
     TWO_SOURCES_TEXT,
     ByOrder,
@@ -27,10 +21,6 @@ from procedures.common.exhibits import (
 from procedures.common.operating_point import Circumstances
 from procedures.switching.indices import INDICES
 from procedures.switching.series import SIDES, Series
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 METHOD = Method(
     "Switching on either side",
@@ -75,12 +65,14 @@ def _estimates_chart(by_order: ByOrder) -> list[Chart]:
                 if estimate["impedance"] and (mean := getattr(finding, f"{side}_impedance")):
                     points[side].append((place, 100 * (abs(estimate["impedance"].value / mean.value) - 1)))
 
-    def draw(canvas: "Figure") -> None:
+    def draw(canvas: Figure) -> None:
         axes = canvas.subplots()
-        axes.axhline(0, color=NEUTRAL_COLOUR, lw=0.7)
+        axes.axhline(0, color=colours.NEUTRAL, lw=0.7)
         for shift, side in zip((-0.12, 0.12), SIDES, strict=True):
             places, deviations = np.array(points[side]).reshape(-1, 2).T
-            axes.plot(places + shift, deviations, "o", ms=4, alpha=0.6, color=SIDE_COLOURS[side], label=f"|Z{side[0]}|")
+            axes.plot(
+                places + shift, deviations, "o", ms=4, alpha=0.6, color=colours.SIDES[side], label=f"|Z{side[0]}|"
+            )
         axes.set_xticks(range(len(by_order)), map(str, by_order))
         axes.set(xlabel="Harmonic order", ylabel="From the combined value (%)")
         axes.grid(axis="y")

@@ -3,12 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from campaign.evaluation.measurement import Measurement
+from campaign.harmonics import StatedImpedance
 from campaign.harmonics.normal_operation import with_normal_operation
-from campaign.plan.channels import Side
-from campaign.plan.stated_impedance import StatedImpedance
-from campaign.results.findings import Evaluation, Finding, Quantity
-from campaign.text.wording import orders_text
+from campaign.sdk import Evaluation, Finding, Measurement, Quantity, Reason, Side, orders_text
 from procedures.common.operating_point import circumstances
 from procedures.common.superposition import sequence_findings
 from procedures.common.systems import systems_of, unseen_zero_sequence
@@ -29,7 +26,7 @@ def evaluate_switching(measurement: Measurement, stated: Mapping[Side, StatedImp
     visits = {
         name: [w for w, n in zip(series.states, series.names, strict=True) if n == name][:1] for name in series.names
     }
-    seen = circumstances(visits, plan, steady=False)
+    seen = circumstances(visits, measurement, steady=False)
     orders = measurement.orders(min(state.max_order for state in series.states))
 
     systems = systems_of(plan.wiring, series.states[0].values.mean(axis=0))
@@ -46,7 +43,7 @@ def evaluate_switching(measurement: Measurement, stated: Mapping[Side, StatedImp
 
     findings, warnings = solve(seen.withheld), [*seen.warnings, *series.warnings]
     if not seen.withheld and _negated(findings):
-        findings = solve("the impedances come out negative")
+        findings = solve(Reason("negative-impedance", "the impedances come out negative"))
         warnings.insert(
             0, "The impedances come out negative. Check 'towards', the clamps' polarity and each state's 'switched'."
         )

@@ -13,9 +13,8 @@ from campaign.analysis.attribution.masked import plausible_impedances
 from campaign.analysis.attribution.thevenin import Port, Sides
 from campaign.analysis.attribution.two_sided_fit import SideFit, customer_fit, utility_fit
 from campaign.analysis.uncertainty import DRAWS, spread, uniform
-from campaign.plan.channels import Side
-from campaign.plan.stated_impedance import StatedImpedance
-from campaign.results.findings import IN_THE_NOISE, Finding, Verdict
+from campaign.harmonics import StatedImpedance
+from campaign.sdk import IN_THE_NOISE, Finding, Reason, Side, Verdict
 from procedures.common.ports import StatePorts, random_source, state_ports
 from procedures.common.superposition import UNSEEN, Measured, Solution
 from procedures.common.systems import System
@@ -31,7 +30,7 @@ Stated = Mapping[Side, StatedImpedance | None]
 
 
 @dataclass(frozen=True)
-class Estimate:
+class SwitchingEstimate:
     """What one switching says of the side that was not switched."""
 
     switching: Switching
@@ -48,7 +47,7 @@ class Estimate:
 @dataclass(frozen=True)
 class Solved:
     solution: Solution
-    estimates: list[Estimate]
+    estimates: list[SwitchingEstimate]
     spreads: dict[Side, RealArray]
     """By mode and order, for a side that a switching measures."""
 
@@ -92,7 +91,9 @@ def solve_system(series: Series, system: System, stated: Stated, grid: complex |
     return Solved(Solution(system, ports, port, utility, customer, coupling, rng), estimates, spreads)
 
 
-def _estimates(series: Series, ports: StatePorts, stated: complex | None, rng: np.random.Generator) -> list[Estimate]:
+def _estimates(
+    series: Series, ports: StatePorts, stated: complex | None, rng: np.random.Generator
+) -> list[SwitchingEstimate]:
     usable = [switching for switching in series.switchings if not switching.rejected]
     pairs = [ports.pcc[:, :, [switching.before, switching.after]] for switching in usable]
     changed = [ports.heard_anywhere & ports.differ(switching.before, switching.after) for switching in usable]
@@ -109,7 +110,7 @@ def _estimates(series: Series, ports: StatePorts, stated: complex | None, rng: n
         masked = differ & fit.masked & (sign < 0)
         large_enough = differ & ~masked & (spread(fit.slope) < MOST_ERROR * np.abs(fit.slope[0]))
         impedance = Measured(sign * fit.slope, large_enough, sign * fit.slope_if_changed(UNSEEN))
-        estimates.append(Estimate(switching, impedance, fit, masked))
+        estimates.append(SwitchingEstimate(switching, impedance, fit, masked))
     return estimates
 
 
@@ -134,7 +135,7 @@ def findings_of(solved: Solved, order: int, withheld: str | None) -> list[Findin
     if not ports.heard_anywhere[:, order].any():
         indices = list(solution.unsolved(no_attribution(INDICES, order, None, IN_THE_NOISE), withheld))
     elif not ports.heard[:, order].any():
-        reason = "only a switched state carries this order, and verdicts are on State I"
+        reason = Reason("not-in-state-one", "only a switched state carries this order, and verdicts are on State I")
         indices = list(solution.unsolved(no_attribution(INDICES, order, None, reason, details), withheld))
     elif len(known) == 2:
         indices = list(solution.findings(INDICES, order, withheld, details))
@@ -144,9 +145,8 @@ def findings_of(solved: Solved, order: int, withheld: str | None) -> list[Findin
         indices = list(solution.unsolved(nothing, withheld))
         for row, weights in enumerate(solution.system.modes.to_phases * ~ports.without_current[:, order]):
             own = Port(solution.port.voltage[..., order] @ weights, solution.port.current[..., order] @ weights)
-            indices[row] = (
-                _with_shortcut(indices[row], own, impedances) if indices[row].reason != NO_CURRENT else indices[row]
-            )
+            if not NO_CURRENT.matches(indices[row].reason):
+                indices[row] = _with_shortcut(indices[row], own, impedances)
     return [
         found
         for finding in indices
@@ -158,8 +158,9 @@ def _why_unknown(solved: Solved, known: Sequence[Side]) -> str:
     unknown = next(side for side in SIDES if side not in known)
     other = "customer" if unknown == "utility" else "utility"
     if any(estimate.of == unknown for estimate in solved.estimates):
-        return f"the switchings on the {other}'s side barely change this order"
-    return f"nothing was switched on the {other}'s side" if solved.estimates else "there is no usable switching"
+        return Reason("barely-differ", f"the switchings on the {other}'s side barely change this order")
+    text = f"nothing was switched on the {other}'s side" if solved.estimates else "there is no usable switching"
+    return Reason("not-switched", text)
 
 
 def _details(solved: Solved, order: int) -> dict[str, Any]:
@@ -207,16 +208,12 @@ def _with_critical(indices: Finding, port: Port, sides: Sides | None) -> list[Fi
         if sides:
             critical, size = rule(port, sides)
             side = maths.critical_side(critical, size)
-            reason = (
-                f"the critical {name} lies within the plausible range of the network's"
-                if side == "undetermined"
-                else None
-            )
+            doubt = Reason("too-close", f"the critical {name} lies within the plausible range of the network's")
             details = {
                 f"critical_{name}": float(critical[0]),
                 "margin": 100 * float(abs(abs(critical[0]) - size[0]) / size[0]),
             }
-            finding = replace(finding, reason=reason, details=details)
+            finding = replace(finding, reason=doubt if side == "undetermined" else None, details=details)
         findings.append(
             replace(finding, voltage_source=side) if name == "impedance" else replace(finding, current_source=side)
         )

@@ -1,11 +1,7 @@
 """Capacitor banks, filters, loads or lines are switched on either side, and each switching measures the other side."""
 
-from campaign.evaluation.measurement import Measurement
-from campaign.plan.model import Plan
-from campaign.plan.stated_impedance import StatedImpedance
-from campaign.plan.tests import Test
-from campaign.procedure.contract import Bench, Procedure
-from campaign.results.findings import Evaluation
+from campaign.harmonics import StatedImpedance
+from campaign.sdk import Bench, Evaluation, Measurement, Plan, Procedure, Test
 from procedures.common.advice import element_advice
 from procedures.common.ports import Repeats, require_port
 from procedures.switching.findings import evaluate_switching

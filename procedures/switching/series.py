@@ -8,10 +8,8 @@ import numpy as np
 from campaign.analysis.arrays import ComplexArray
 from campaign.analysis.attribution.grid import fundamental_impedance
 from campaign.analysis.attribution.lines import fit_line, grid_source, in_frame_of
-from campaign.analysis.attribution.switching_events import settings_after, steady_spans, switched_side
-from campaign.evaluation.measurement import Measurement
-from campaign.evaluation.windows import Windows
-from campaign.plan.channels import Side, Wiring
+from campaign.analysis.attribution.switching_events import between_switchings, settings_after, switched_side
+from campaign.sdk import Measurement, Side, Windows, Wiring
 from procedures.common.ports import random_source, state_ports
 from procedures.common.systems import systems_of
 
@@ -66,7 +64,7 @@ def found_series(measurement: Measurement) -> Series:
     wiring = measurement.plan.wiring
     windows = measurement.captures[0].windows()
     rows = [row for phase in wiring.metered() for row in (wiring.voltage(phase), wiring.current(phase))]
-    spans = steady_spans(windows.values[:, rows], windows.flags == 0)
+    spans = between_switchings(windows.values[:, rows], windows.flags == 0)
     states: list[Windows] = []
     switchings = []
     for before, after in list(pairwise(spans))[:MOST_EVENTS]:

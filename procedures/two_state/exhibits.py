@@ -1,18 +1,12 @@
 """The report's section on an inserted element."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from campaign.analysis.arrays import ComplexArray
 from campaign.analysis.attribution.element_range import VALID_RANGE
-from campaign.evaluation.windows import Windows
-from campaign.exhibits.colours import CUSTOMER_COLOUR, NEUTRAL_COLOUR, UTILITY_COLOUR
-from campaign.exhibits.kinds import Chart, Exhibit, Method
-from campaign.plan.model import Plan
-from campaign.results.findings import Finding
-from campaign.text.wording import listing
+from campaign.sdk import Axes, Chart, Exhibit, Figure, Finding, Method, Plan, Windows, colours, listing
 from procedures.common.exhibits import (
     TWO_SOURCES,
     TWO_SOURCES_TEXT,
@@ -28,11 +22,6 @@ from procedures.common.exhibits import (
 from procedures.common.operating_point import Circumstances
 from procedures.two_state.fit import FIT, SERIES, SystemFit
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-STATE_COLOURS = ("#1b9e77", "#7b3294", "#c51b7d", "#8c6d31")
 CIRCLES = (0.2, 0.5, 2.0, 5.0)
 MOST_DIAGRAMS = 6
 MOST_POINTS = 300
@@ -93,17 +82,20 @@ def _method(in_series: bool) -> Method:
     )
 
 
-def _band(axes: "Axes", solved: SystemFit, orders: list[int], states: list[str], plan: Plan) -> None:
+def _band(axes: Axes, solved: SystemFit, orders: list[int], states: list[str], plan: Plan) -> None:
     insertion, sides, x = solved.insertion, solved.sides[0, orders], solved.insertion.symbol
     frequencies = np.array(orders) * plan.site.frequency
     network = np.abs(insertion.element(sides.utility_impedance) + insertion.element(sides.customer_impedance))
     low, high = (bound * network for bound in VALID_RANGE)
-    axes.fill_between(frequencies, low, high, color="#e5e7eb", lw=6 if len(orders) == 1 else 0, label="Valid band")
-    axes.plot(frequencies, network, "o-", ms=3.5, lw=0.8, color=NEUTRAL_COLOUR, label=f"|{x}u + {x}c|")
+    axes.fill_between(frequencies, low, high, color=colours.FAINT, lw=6 if len(orders) == 1 else 0, label="Valid band")
+    axes.plot(frequencies, network, "o-", ms=3.5, lw=0.8, color=colours.NEUTRAL, label=f"|{x}u + {x}c|")
     for number, name in enumerate(states):
-        colour = STATE_COLOURS[number % len(STATE_COLOURS)]
         axes.plot(
-            frequencies, np.abs(solved.elements[0, number + 1, orders]), ".--", color=colour, label=f"|{x}|, {name}"
+            frequencies,
+            np.abs(solved.elements[0, number + 1, orders]),
+            ".--",
+            color=colours.series(number),
+            label=f"|{x}|, {name}",
         )
     axes.set_ylabel("Impedance (Ω)" if insertion is SERIES else "Admittance (S)")
 
@@ -115,7 +107,7 @@ def _apollonian_chart(solved: SystemFit, orders: list[int], windows: Mapping[str
     rows = 1 if len(shown) <= 4 else 2
     change = "ΔR/Z" if insertion is SERIES else "ΔG/Y"
 
-    def draw(canvas: "Figure") -> None:
+    def draw(canvas: Figure) -> None:
         panels = canvas.subplots(rows, -(-len(shown) // rows), squeeze=False).ravel()
         for axes in panels[len(shown) :]:
             axes.remove()
@@ -153,7 +145,7 @@ def _window_points(solved: SystemFit, order: int, windows: Mapping[str, Windows]
     return points
 
 
-def _diagram(axes: "Axes", points: Mapping[str, ComplexArray], fitted: complex) -> None:
+def _diagram(axes: Axes, points: Mapping[str, ComplexArray], fitted: complex) -> None:
     """The foci are 0, where only the utility emits, and 1, where only the customer does."""
     from matplotlib.patches import Circle
 
@@ -161,20 +153,18 @@ def _diagram(axes: "Axes", points: Mapping[str, ComplexArray], fitted: complex) 
         [fitted, *(np.median(found.real) + 1j * np.median(found.imag) for found in points.values())]
     )
     reach = float(np.clip(1.25 * np.abs(centres - 0.5).max(), 1.2, 50))
-    axes.axvspan(0.5 - reach, 0.5, color=UTILITY_COLOUR, alpha=0.08, lw=0)
-    axes.axvspan(0.5, 0.5 + reach, color=CUSTOMER_COLOUR, alpha=0.1, lw=0)
-    axes.axvline(0.5, color=NEUTRAL_COLOUR, lw=0.7)
-    axes.text(0.5, 0.98 * reach, " 1", color=NEUTRAL_COLOUR, fontsize=6, va="top")
+    axes.axvspan(0.5 - reach, 0.5, color=colours.UTILITY, alpha=0.08, lw=0)
+    axes.axvspan(0.5, 0.5 + reach, color=colours.CUSTOMER, alpha=0.1, lw=0)
+    axes.axvline(0.5, color=colours.NEUTRAL, lw=0.7)
+    axes.text(0.5, 0.98 * reach, " 1", color=colours.NEUTRAL, fontsize=6, va="top")
     for size in CIRCLES:
         centre, radius = 1 / (1 - size**2), size / abs(1 - size**2)
-        axes.add_artist(Circle((centre, 0), radius, fill=False, color=NEUTRAL_COLOUR, lw=0.5))
+        axes.add_artist(Circle((centre, 0), radius, fill=False, color=colours.NEUTRAL, lw=0.5))
         if reach < 10 * radius:
-            axes.text(centre, radius, f"{size:g}", color=NEUTRAL_COLOUR, fontsize=6, ha="center", va="bottom")
-    axes.plot([0, 1], [0, 0], "+", color=NEUTRAL_COLOUR, ms=4)
+            axes.text(centre, radius, f"{size:g}", color=colours.NEUTRAL, fontsize=6, ha="center", va="bottom")
+    axes.plot([0, 1], [0, 0], "+", color=colours.NEUTRAL, ms=4)
     axes.plot(fitted.real, fitted.imag, "*", color="black", mfc="white", mew=0.7, ms=11, label="Two-sided fit")
     for number, (name, found) in enumerate(points.items()):
-        axes.plot(
-            found.real, found.imag, ".", ms=3, alpha=0.7, color=STATE_COLOURS[number % len(STATE_COLOURS)], label=name
-        )
+        axes.plot(found.real, found.imag, ".", ms=3, alpha=0.7, color=colours.series(number), label=name)
     axes.set(xlim=(0.5 - reach, 0.5 + reach), ylim=(-reach, reach), aspect="equal")
     axes.locator_params(nbins=5)

@@ -6,13 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from campaign.analysis.attribution.element_range import VALID_RANGE, cancels
-from campaign.evaluation.measurement import Measurement
-from campaign.evaluation.windows import Windows
-from campaign.plan.element import Element
-from campaign.plan.model import Plan
-from campaign.plan.tests import State
-from campaign.results.findings import Evaluation
-from campaign.text.wording import figure, listing, orders_text
+from campaign.sdk import Element, Evaluation, Measurement, Plan, State, Windows, figure, listing, orders_text
 from procedures.common.operating_point import at_equal_power, circumstances
 from procedures.common.ports import usable_visits
 from procedures.common.superposition import sequence_findings
@@ -50,7 +44,7 @@ def evaluate_insertion(measurement: Measurement, insertion: Insertion, grid_chan
     normal, stated = visits[states[0].name], plan.site.utility_impedance(1)
     matched = {state.name: at_equal_power(visits[state.name], normal, wiring) for state in states[1:]}
     systems = systems_of(wiring, normal[0].values.mean(axis=0))
-    seen = circumstances({states[0].name: normal} | matched, plan)
+    seen = circumstances({states[0].name: normal} | matched, measurement)
     groups = groups_of(states[1:], insertion, plan.site.frequency)
     shares: list[list[Share]] = []
     doubts: Doubts = {}

@@ -16,8 +16,7 @@ from campaign.analysis.attribution.ratio_difference import current_source_ratio,
 from campaign.analysis.attribution.thevenin import Port, Sides, harmonic_power
 from campaign.analysis.attribution.two_sided_fit import customer_fit, utility_fit
 from campaign.analysis.uncertainty import spread, uniform
-from campaign.plan.element import Element
-from campaign.results.findings import IN_THE_NOISE, Finding, Quantity
+from campaign.sdk import IN_THE_NOISE, Element, Finding, Quantity, Reason
 from procedures.common.ports import StatePorts, Visits, random_source, state_ports
 from procedures.common.superposition import UNSEEN, Measured, Solution
 from procedures.common.systems import System
@@ -32,6 +31,7 @@ from procedures.common.verdicts import (
 )
 
 FIT = "two-sided-fit"
+ACTIVE_GRID = Reason("active-grid", "the fit gives the grid a negative resistance, so its model does not hold")
 NEGLIGIBLE_TURN = 1.0
 LARGE_TURN = 5.0
 """h·δ in degrees. At 5° the published ratio is typically a fifth off."""
@@ -195,7 +195,7 @@ def findings_of(solved: SystemFit, order: int, withheld: str | None) -> list[Fin
     findings = []
     for row, phase in enumerate(solved.phases):
         power = harmonic_power(by_phase[:, row, 0, 0])
-        direction = power_direction(order, phase, power, nothing if nothing == IN_THE_NOISE else withheld)
+        direction = power_direction(order, phase, power, withheld if heard else IN_THE_NOISE)
         findings += [
             fitted[row],
             _published(solved, order, published[:, row], fitted[row], nothing, withheld),
@@ -207,7 +207,7 @@ def findings_of(solved: SystemFit, order: int, withheld: str | None) -> list[Fin
 def _active_grid(solved: SystemFit, order: int) -> str | None:
     impedance = solved.sides.utility_impedance[:, order]
     negative = np.mean(impedance.real < -0.5 * np.abs(impedance)) > 0.95
-    return "the fit gives the grid a negative resistance, so its model does not hold" if negative else None
+    return ACTIVE_GRID if negative else None
 
 
 def _published(
@@ -227,7 +227,8 @@ def _published(
             ratio = replace(
                 ratio, interval=(ratio.interval[0] * min(1, abs(bias)), ratio.interval[1] * max(1, abs(bias)))
             )
-    reason = nothing or withheld or (f"h·δ is {turn:.0f}°, which makes this method unreliable" if unreliable else None)
+    turned = Reason("turned", f"h·δ is {turn:.0f}°, which makes this method unreliable")
+    reason = nothing or withheld or (turned if unreliable else None)
     side = "undetermined" if reason else verdict(ratio)
     return Finding(
         solved.insertion.method,

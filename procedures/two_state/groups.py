@@ -9,7 +9,7 @@ import numpy as np
 from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
 from campaign.analysis.attribution.thevenin import Port
 from campaign.analysis.uncertainty import DRAWS
-from campaign.plan.tests import State
+from campaign.sdk import State
 from procedures.two_state.fit import Insertion, SystemFit
 
 MOST_AT_ONCE, MOST_IN_A_GROUP = 7, 4

@@ -11,9 +11,9 @@ from campaign.analysis.attribution.lines import fit_line, grid_source
 from campaign.analysis.attribution.thevenin import Port
 from campaign.analysis.attribution.two_sided_fit import CHANCE
 from campaign.analysis.uncertainty import spread
-from campaign.text.wording import with_prefix
+from campaign.sdk import Reason, with_prefix
 from procedures.common.ports import DISTINCT
-from procedures.two_state.fit import WELL_KNOWN, SystemFit
+from procedures.two_state.fit import ACTIVE_GRID, WELL_KNOWN, SystemFit
 
 GRID_CHANGE = 0.5
 """Percent by which the grid's voltage may move between states, unless the test says otherwise."""
@@ -56,7 +56,7 @@ def doubt_about(solved: SystemFit, stated: complex | None, grid_change: float = 
         return Doubt(
             "the clamp looks reversed, since the customer's impedance comes out negative. Check 'towards' and the "
             "clamp's polarity, correct the plan, and replay.",
-            "the clamp looks reversed",
+            Reason("reversed-channel", "the clamp looks reversed"),
         )
     doubts = [
         found for found in (_skew(solved), _moved_grid(solved, stated, grid_change), _active_grid(solved)) if found
@@ -86,7 +86,7 @@ def _skew(solved: SystemFit) -> Doubt | None:
         f"{'later' if late > 0 else 'earlier'} than the voltage. Nothing was corrected. A wrong ratio or element "
         "can look the same, so check those first. If the instrument's data or a resistive load confirm such a skew, "
         "state it as the channels' 'delay', and replay.",
-        "there seems to be a skew between voltage and current",
+        Reason("skew", "there seems to be a skew between voltage and current"),
     )
 
 
@@ -114,7 +114,7 @@ def _moved_grid(solved: SystemFit, stated: complex | None, grid_change: float) -
     return Doubt(
         f"{found}. Check the element's value and unit, the current's ratio and direction, and that each state has the "
         "right file or tap. If the grid really moved, raise the test's 'grid_change'.",
-        "the element does not fit the fundamental"
+        Reason("element-misfit", "the element does not fit the fundamental")
         if beyond or grid_change < effect < change / PART_OF_THE_EFFECT
         else None,
     )
@@ -128,7 +128,7 @@ def _active_grid(solved: SystemFit) -> Doubt | None:
     return Doubt(
         "the grid's resistance comes out negative at several orders, which no passive grid's is. Check the "
         "transducers' calibration, and whether voltage and current are sampled at the same instant.",
-        "the fit gives the grid a negative resistance, so its model does not hold",
+        ACTIVE_GRID,
     )
 
 

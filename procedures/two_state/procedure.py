@@ -2,11 +2,7 @@
 
 from typing import ClassVar
 
-from campaign.evaluation.measurement import Measurement
-from campaign.plan.model import Plan
-from campaign.plan.tests import Test
-from campaign.procedure.contract import Bench, Procedure
-from campaign.results.findings import Evaluation
+from campaign.sdk import Bench, Evaluation, Measurement, Plan, Procedure, Test
 from drivers.settings import Positive
 from procedures.common.advice import element_advice
 from procedures.common.ports import Repeats, require_port

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from campaign.analysis.attribution.thevenin import Port
-from campaign.results.findings import Finding, Quantity
+from campaign.analysis.uncertainty import Quantity
+from campaign.results.findings import Finding
 from testbed.trials.baselines import published_fluctuation, published_regression
 from testbed.trials.passive_population import ORDERS, WINDOWS, Case, random_case
 

@@ -11,7 +11,7 @@ from campaign.analysis.attribution.thevenin import Port
 from campaign.analysis.passive.natural_impedances import Impedances
 from campaign.analysis.passive.port_series import PortSeries
 from campaign.analysis.passive.rms_sources import Errors
-from campaign.analysis.uncertainty import DRAWS, Estimate
+from campaign.analysis.uncertainty import DRAWS, Quantity
 from procedures.passive.phase import Phase, Prior
 from procedures.passive.record import MOST_INSTANTS
 
@@ -112,10 +112,10 @@ def _movements(
     return 1 + on_grid * grid, 1 + on_plant * plant, 1 + with_load * on_plant * load[:, 0]
 
 
-def _stated(random: Generator, impedance: complex) -> Estimate:
+def _stated(random: Generator, impedance: complex) -> Quantity:
     """Off by up to the tolerance that it states."""
     value = complex(impedance / (1 + TOLERANCE * np.sqrt(random.uniform()) * _turn(random, 1)[0]))
-    return Estimate(value, TOLERANCE * abs(value))
+    return Quantity.around(value, TOLERANCE * abs(value))
 
 
 def _log_uniform(random: Generator, low: float, high: float, size: int | tuple[int, ...] = ()) -> RealArray:

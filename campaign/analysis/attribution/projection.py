@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
-from campaign.analysis.uncertainty import mean_draws
+from campaign.analysis.uncertainty import COVERAGE, mean_draws
 
 SIGNAL_TO_NOISE = 5.0
-_NORMAL_95 = 1.96
 
 
 @dataclass(frozen=True)
@@ -19,9 +18,8 @@ class Currents:
     """Shaped (window, channel, order)."""
     noise: RealArray
     """Shaped (channel, order): the rms error of one window's value."""
-    gain_error: RealArray
-    phase_error: RealArray
-    """Per channel, the transducer's limits: as a fraction, and in radians."""
+    accuracy: ComplexArray
+    """Per channel, the standard error of the gain plus j times that of the angle."""
     false: RealArray | float = 0.0
     """Per channel, the rms of the steady false harmonics that a converter's steps make."""
 
@@ -62,14 +60,14 @@ def project(currents: Currents, parts: RealArray, reference: RealArray) -> Share
     lever = parts[:, :, None] - ratio[:, None, :] * reference[:, None]
     noise = np.sqrt(np.sum(np.abs(lever * currents.noise) ** 2, axis=1) / (2 * len(whole) * power))
     scatter = _margin_of_mean(((currents.of(parts) - ratio * whole) * whole.conj()) / power)
-    moved = lever * by_channel
-    limits = (moved.real * currents.gain_error[:, None]) ** 2 + (moved.imag * currents.phase_error[:, None]) ** 2
+    moved, accuracy = lever * by_channel, currents.accuracy[:, None]
+    variance = (moved.real * accuracy.real) ** 2 + (moved.imag * accuracy.imag) ** 2
     steps = np.abs(lever * np.reshape(currents.false, (-1, 1))) ** 2 / (2 * power)
-    transducers = np.sqrt(np.sum(limits / 3 + steps, axis=1))
+    transducers = np.sqrt(np.sum(variance + steps, axis=1))
     # Noise in the reference adds to its power and so shrinks the ratios, however many windows there are.
     bias = np.abs(np.sum(lever.real * reference[:, None] * currents.noise**2, axis=1)) / power
 
-    margin = np.hypot(np.maximum(scatter, _NORMAL_95 * noise), _NORMAL_95 * transducers) + bias
+    margin = np.hypot(np.maximum(scatter, COVERAGE * noise), COVERAGE * transducers) + bias
     known = np.where(currents.stands_out(reference), 100.0, np.nan)
     return Shares(known * ratio.real, known * margin)
 

@@ -6,31 +6,26 @@ from typing import Literal
 import numpy as np
 
 from campaign.analysis.arrays import BoolArray, ComplexArray, IntArray
+from campaign.analysis.spectrum.steady_spans import FAINT, steady_spans
 from campaign.analysis.uncertainty import spread
 
 STEP_OVER_USUAL = 6.0
 """Over the median change between windows. Gaussian wander gets this far once in 2³⁶ times."""
 SMALLEST_STEP = 0.01
-FAINT = 2e-4
-"""Of the fundamental."""
 SAME_SETTING = 0.35
 CLEARLY_RESISTIVE = 0.1
 """Cosine of an impedance's angle: further from 0 than a transducer's phase error can take it."""
 
 
-def steady_spans(values: ComplexArray, usable: BoolArray) -> list[IntArray]:
-    """The usable windows between one step and the next. `values` is shaped (window, channel, order)."""
-    kept = np.flatnonzero(usable)
-    if len(kept) < 4:
-        return []
-    series = np.nan_to_num(values[kept, :, 1:])
-    changes, sizes = np.abs(np.diff(series, axis=0)), np.abs(series[:-1])
-    least = np.maximum(
-        STEP_OVER_USUAL * np.median(changes, axis=0), np.maximum(SMALLEST_STEP * sizes, FAINT * sizes[..., :1])
-    )
-    spans = np.split(kept, 1 + np.flatnonzero((changes > least).any(axis=(1, 2))))
-    # A window beside a step may hold a little of it.
-    return [span[1:-1] if len(span) > 5 else span for span in spans if len(span) > 1]
+def between_switchings(values: ComplexArray, usable: BoolArray) -> list[IntArray]:
+    """A switching shows in any one line of any channel, and seldom enough for the median change to be the noise."""
+
+    def steps(series: ComplexArray) -> BoolArray:
+        changes, sizes = np.abs(np.diff(series[..., 1:], axis=0)), np.abs(series[:-1, :, 1:])
+        least = np.maximum(SMALLEST_STEP * sizes, FAINT * sizes[..., :1])
+        return np.asarray((changes > np.maximum(STEP_OVER_USUAL * np.median(changes, axis=0), least)).any(axis=(1, 2)))
+
+    return steady_spans(values, usable, steps, trim_above=5) if usable.sum() >= 4 else []
 
 
 def switched_side(utility: ComplexArray, customer: ComplexArray) -> Literal["utility", "customer"] | None:

@@ -7,10 +7,9 @@ from typing import Self
 import numpy as np
 
 from campaign.analysis.arrays import BoolArray, ComplexArray, IntArray, RealArray
+from campaign.analysis.spectrum.steady_spans import FAINT, steady_spans
 
 STEP_OVER_USUAL = 5.0
-FAINT = 2e-4
-"""Of the fundamental."""
 
 
 @dataclass(frozen=True)
@@ -31,20 +30,14 @@ class Steps:
         return type(self)(*(values[kept] for values in vars(self).values()))
 
 
-def steady_spans(voltages: ComplexArray, usable: BoolArray) -> list[IntArray]:
-    """The usable windows from one step of the harmonic voltages to the next. They are shaped (window, phase, order)."""
-    kept = np.flatnonzero(usable)
-    if len(kept) < 3:
-        return [kept] if len(kept) else []
-    series = np.nan_to_num(voltages[kept])
-    changes = np.linalg.norm(np.diff(series[..., 2:], axis=0), axis=(1, 2))
-    # Where steps are short, most neighbours differ. The quietest third still shows the noise.
-    least = max(STEP_OVER_USUAL * float(np.percentile(changes, 33)), FAINT * float(np.linalg.norm(series[0, :, 1])))
-    spans: list[IntArray] = np.split(kept, 1 + np.flatnonzero(changes > least))
-    if len(spans) == 1:
-        return spans
-    # A window beside a step may hold a little of it, and a device takes time to follow.
-    return [span[1:-1] if len(span) > 3 else span for span in spans if len(span) > 1]
+def between_voltage_steps(voltages: ComplexArray, usable: BoolArray) -> list[IntArray]:
+    def steps(series: ComplexArray) -> BoolArray:
+        changes = np.linalg.norm(np.diff(series[..., 2:], axis=0), axis=(1, 2))
+        # Where steps are short, most neighbours differ. The quietest third still shows the noise.
+        least = max(STEP_OVER_USUAL * np.percentile(changes, 33), FAINT * np.linalg.norm(series[0, :, 1]))
+        return np.asarray(changes > least)
+
+    return steady_spans(voltages, usable, steps, trim_above=3)
 
 
 def means(spans: Sequence[ComplexArray], noises: Sequence[RealArray]) -> tuple[ComplexArray, RealArray]:

@@ -13,8 +13,8 @@ from campaign.analysis.attribution.thevenin import Sides
 from campaign.analysis.injection.lines import MIN_LINES, Background, Lines, Ratios, excited, running, zero_sequence
 from campaign.analysis.injection.orders import AtOrders, at_orders
 from campaign.analysis.injection.three_phases import SEQUENCE_ROWS, by_sequence, with_sequences
+from campaign.analysis.uncertainty import COVERAGE
 
-COVERAGE = 1.96
 DISTORTION_UP_TO = 50
 UPSET = 0.1
 _STEP = 1e-5

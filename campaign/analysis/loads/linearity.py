@@ -17,6 +17,7 @@ import numpy as np
 
 from campaign.analysis.arrays import ComplexArray, RealArray
 from campaign.analysis.loads.spectrum import PROMINENCE, LoadLines
+from campaign.text.reasons import Reason
 
 INDEX_THRESHOLD = 0.02
 """A load whose non-linearity index is below this is R and L in series."""
@@ -35,14 +36,24 @@ SHARPEST = 100
 
 
 class Linearity(Enum):
-    SERIES = "R and L are steady"
-    CIRCUIT = "a passive linear circuit draws this current, though no symmetrical R and L in series"
-    SOURCE = "no passive linear circuit draws this current"
-    RESONANT = "only resonances would let a linear circuit draw this current, and a harmonic source looks the same"
-    FAINT = "a linear circuit explains nearly all of the current; the rest may be a weak source, or the transducers'"
-    MISWIRED = "the current fits a linear load whose clamps are reversed or on the wrong phases"
-    IDLE = "the current is too small beside the noise"
-    NO_VOLTAGE = "one of its phases has no voltage"
+    SERIES = Reason("steady", "R and L are steady")
+    CIRCUIT = Reason(
+        "passive-circuit", "a passive linear circuit draws this current, though no symmetrical R and L in series"
+    )
+    SOURCE = Reason("source", "no passive linear circuit draws this current")
+    RESONANT = Reason(
+        "resonant-or-source",
+        "only resonances would let a linear circuit draw this current, and a harmonic source looks the same",
+    )
+    FAINT = Reason(
+        "faint-source",
+        "a linear circuit explains nearly all of the current; the rest may be a weak source, or the transducers'",
+    )
+    MISWIRED = Reason(
+        "reversed-channel", "the current fits a linear load whose clamps are reversed or on the wrong phases"
+    )
+    IDLE = Reason("idle", "the current is too small beside the noise")
+    NO_VOLTAGE = Reason("no-voltage", "one of its phases has no voltage")
 
     @property
     def verdict(self) -> Literal["linear", "nonlinear", "undetermined"]:

@@ -13,7 +13,7 @@ import numpy as np
 from campaign.analysis.passive.port_series import PortSeries
 from campaign.analysis.passive.regression import departures
 from campaign.analysis.passive.slopes import MAX_RADIUS, MIN_INSTANTS, Failure, Slope, fit_slope
-from campaign.analysis.uncertainty import Estimate
+from campaign.analysis.uncertainty import Quantity
 
 Slopes = tuple[Slope, ...] | Failure
 SlopeMethod = Callable[[PortSeries], Slopes]
@@ -35,8 +35,8 @@ PHASE_MARGIN = 0.05
 class Impedances:
     """What is known at one order. Without either impedance, `failure` says why."""
 
-    utility: Estimate | None = None
-    customer: Estimate | None = None
+    utility: Quantity | None = None
+    customer: Quantity | None = None
     failure: Failure | None = None
 
 
@@ -113,9 +113,9 @@ def _assign(order: int, slopes: Mapping[int, tuple[Slope, ...]], rough_grid: com
         is_utility = _is_passive(slope.value, slope) and _is_grid(slope.value, order, witnesses, rough_grid)
         is_customer = _is_passive(-slope.value, slope) and _is_plant(-slope.value, witnesses)
         if is_utility and not is_customer:
-            utility.append(Estimate(slope.value, slope.radius))
+            utility.append(Quantity.around(slope.value, slope.radius))
         if is_customer and not is_utility:
-            customer.append(Estimate(-slope.value, slope.radius))
+            customer.append(Quantity.around(-slope.value, slope.radius))
     if len(utility) > 1 or len(customer) > 1:
         return Impedances(failure=Failure.CHANGED)
     if not utility and not customer:

@@ -10,7 +10,7 @@ from campaign.analysis.arrays import ComplexArray, RealArray
 from campaign.analysis.attribution.thevenin import Port, Shares, Sides
 from campaign.analysis.passive.natural_impedances import Impedances
 from campaign.analysis.passive.port_series import PortSeries
-from campaign.analysis.uncertainty import Estimate, complex_normal, normal, uniform
+from campaign.analysis.uncertainty import Quantity, complex_normal, normal, uniform
 
 LEAST_CONTRAST = 2.0
 """Where only one impedance is known, |Zc| is taken to be at least this many times |Zu|."""
@@ -52,8 +52,8 @@ def drawn_circuit(known: Impedances, errors: Errors, rng: np.random.Generator, *
     """
     scale = errors.gains.voltage / errors.gains.current if measured_here else 1
 
-    def drawn(estimate: Estimate) -> ComplexArray:
-        return (estimate.value + estimate.radius / math.sqrt(2) * complex_normal(rng)) * scale
+    def drawn(estimate: Quantity) -> ComplexArray:
+        return (estimate.value + estimate.error / math.sqrt(2) * complex_normal(rng)) * scale
 
     contrast = np.maximum(np.sin(np.pi / 2 * uniform(rng)) ** 2, 1e-9) * np.exp(1j * np.pi * uniform(rng))
     contrast /= LEAST_CONTRAST

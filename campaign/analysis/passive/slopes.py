@@ -7,6 +7,7 @@ from enum import Enum
 import numpy as np
 
 from campaign.analysis.arrays import BoolArray, ComplexArray, IntArray, RealArray
+from campaign.text.reasons import Reason
 
 MIN_INSTANTS = 20
 MIN_CHANGES = 8
@@ -21,17 +22,22 @@ IMPEDANCE_STEP = 0.1
 class Failure(Enum):
     """Why fluctuations yield no impedance."""
 
-    TOO_SHORT = f"the record holds fewer than {MIN_INSTANTS} usable windows"
-    STEADY = "the harmonic does not fluctuate enough above the noise"
-    BOTH_SIDES = "both sides fluctuate at once, so their impedances cannot be told apart"
-    CHANGED = "an impedance changed during the record"
-    UTILITY_FLUCTUATES = "the utility's source fluctuates, not the customer's, so the slope is not Zu"
-    TOO_SHORT_TO_SEPARATE = "the record is too short to separate two sources"
-    NOT_BOTH = "there are not two sources that fluctuate above the noise"
-    ALIKE = "the two sources fluctuate too much alike to be separated"
-    AGAINST_THE_SITE = "the grid's impedance comes out far from what site.short_circuit_power gives"
-    UNCONFIRMED = (
-        "no neighbouring order confirms the impedance: there is a resonance, or the two sources fluctuate together"
+    TOO_SHORT = Reason("too-short", f"the record holds fewer than {MIN_INSTANTS} usable windows")
+    STEADY = Reason("no-fluctuation", "the harmonic does not fluctuate enough above the noise")
+    BOTH_SIDES = Reason("both-fluctuate", "both sides fluctuate at once, so their impedances cannot be told apart")
+    CHANGED = Reason("impedance-changed", "an impedance changed during the record")
+    UTILITY_FLUCTUATES = Reason(
+        "utility-fluctuates", "the utility's source fluctuates, not the customer's, so the slope is not Zu"
+    )
+    TOO_SHORT_TO_SEPARATE = Reason("too-short", "the record is too short to separate two sources")
+    NOT_BOTH = Reason("one-source", "there are not two sources that fluctuate above the noise")
+    ALIKE = Reason("sources-alike", "the two sources fluctuate too much alike to be separated")
+    AGAINST_THE_SITE = Reason(
+        "far-from-site", "the grid's impedance comes out far from what site.short_circuit_power gives"
+    )
+    UNCONFIRMED = Reason(
+        "unconfirmed",
+        "no neighbouring order confirms the impedance: there is a resonance, or the two sources fluctuate together",
     )
 
 

@@ -1,8 +1,9 @@
 """Harmonic phasors of gapless windows that follow the mains (IEC 61000-4-7)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from numbers import Integral, Real
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from campaign.analysis.arrays import ComplexArray, IntArray, RealArray
 from campaign.analysis.spectrum.grouping import neighbouring_rms
-from campaign.analysis.spectrum.quality import Flag, voltage_events
+from campaign.analysis.spectrum.quality import VoltageMemory
 from campaign.analysis.spectrum.sample_stream import SampleStream
 from campaign.analysis.spectrum.short_record import fit_short_record
 from campaign.analysis.spectrum.spectra import MIN_SAMPLES_PER_CYCLE, Setup, Spectra, span_spectra
@@ -56,22 +57,26 @@ def harmonic_phasors(
     if len(peaks) not in (0, len(array)):
         raise ValueError(f"peaks needs one value for each of the {len(array)} channels, not {len(peaks)}")
     setup = _checked_setup(sample_rate, nominal_frequency, max_order, tuple(peaks))
-    parts = [(spectra, line_noise(spectra)) for spectra in span_spectra(SampleStream([array]), setup)]
-    short = not parts
-    spans, noise = zip(*(parts or [fit_short_record(array, setup)]), strict=True)
-    lines = np.concatenate([span.lines for span in spans])
-    flags = np.concatenate([span.flags for span in spans])
-    levels = np.concatenate([span.levels[:, :1] for span in spans])
-    return Phasors(
-        values=referred(lines[..., :: spans[0].cycles], reference=0),
-        noise=np.concatenate(noise, dtype=float),
-        time=np.concatenate([span.time for span in spans]),
-        frequency=np.concatenate([span.frequency for span in spans]),
-        flags=flags | voltage_events(levels, levels[flags & Flag.LOST_SYNCHRONISATION == 0]),
-        lines=lines,
-        cycles=spans[0].cycles,
-        short=short,
-    )
+    return next(phasor_blocks([array], setup, spans_per_block=None))
+
+
+def phasor_blocks(samples: Iterable[RealArray], setup: Setup, spans_per_block: int | None = 2) -> Iterator[Phasors]:
+    """The same for a gapless signal of any length, in constant memory. A span is 10 s; None gives one block."""
+    stream, memory = SampleStream(samples), VoltageMemory()
+    opening = stream.read(0, round(setup.sample_rate))  # All of a record that has no full window.
+    parts = ((spectra, line_noise(spectra)) for spectra in span_spectra(stream, setup))
+    block = list(islice(parts, spans_per_block))
+    if short := not block:
+        block = [fit_short_record(opening, setup)]
+    while block:
+        spans, noise = zip(*block, strict=True)
+        lines, levels, flags, time, frequency = (
+            np.concatenate([getattr(span, name) for span in spans])
+            for name in ("lines", "levels", "flags", "time", "frequency")
+        )
+        values, flags = referred(lines[..., :: spans[0].cycles], reference=0), memory.flagged(flags, levels[:, :1])
+        yield Phasors(values, np.concatenate(noise, dtype=float), time, frequency, flags, lines, spans[0].cycles, short)
+        block = list(islice(parts, spans_per_block))
 
 
 def referred(harmonics: ComplexArray, reference: int) -> ComplexArray:

@@ -6,6 +6,8 @@ import numpy as np
 
 from campaign.analysis.arrays import BoolArray, IntArray, RealArray
 
+REMEMBERED_WINDOWS = 300
+"""A minute of earlier levels helps to tell a dip from the usual voltage."""
 DIP_LEVEL = 0.9
 SWELL_LEVEL = 1.1
 TRANSIENT_SIZE = 0.02
@@ -112,6 +114,18 @@ def transients(changes: RealArray, rms: RealArray, fundamental: RealArray) -> Bo
     in_use = fundamental > 0.15 * rms
     stands_out = (largest > (TRANSIENT_SIZE * rms) ** 2) & (largest > TRANSIENT_CONTRAST**2 * usual)
     return np.asarray((in_use & stands_out).any(axis=1))
+
+
+class VoltageMemory:
+    """Flags the dips and swells of one block of windows after the other."""
+
+    def __init__(self) -> None:
+        self._history: list[RealArray] = []
+
+    def flagged(self, flags: IntArray, levels: RealArray) -> IntArray:
+        history = np.concatenate([*self._history, levels[flags & Flag.LOST_SYNCHRONISATION == 0]])
+        self._history = [history[-REMEMBERED_WINDOWS:]]
+        return flags | voltage_events(levels, history)
 
 
 def voltage_events(levels: RealArray, history: RealArray) -> IntArray:

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 
 from campaign.harmonics.limits.allocation import dachcz_table, g55_tables
 from campaign.harmonics.limits.standards import Connection, standard_tables
-from campaign.harmonics.limits.tables import Bound, Limit, LimitTable
+from campaign.harmonics.limits.tables import Limit, LimitTable
 from campaign.plan.model import Plan
 from campaign.plan.named_limits import DACHCZ, G55, Measurand, NamedLimits, OwnLimits
 from campaign.plan.order_ranges import by_order
+from campaign.results.levels import Bound
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,12 @@
 """A table of limits as it applies to one site."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 from campaign.plan.named_limits import Measurand
 from campaign.plan.tests import MAX_ORDER
 
-Outcome = Literal["pass", "fail", "undetermined"]
 Mark = Literal["U", "1", "2", "user"]
 MARKS: Mapping[Mark, str] = {"U": "unverified", "1": "one source", "2": "two sources agree", "user": "from the plan"}
 """How well a figure is sourced, the weakest first."""
@@ -50,18 +49,6 @@ class LimitTable:
     @property
     def total_name(self) -> str:
         return "THD" if self.quantity == "voltage" else "TDD"
-
-
-@dataclass(frozen=True)
-class Bound:
-    """The strictest limit of one order: in percent of the fundamental for a voltage, in amperes for a current."""
-
-    value: float
-    source: str
-
-
-def worst(verdicts: Iterable[Outcome]) -> Outcome:
-    return min(verdicts, key=("fail", "undetermined", "pass").index, default="undetermined")
 
 
 def weakest(*marks: Mark) -> Mark:

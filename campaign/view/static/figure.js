@@ -1,15 +1,12 @@
 // A canvas with a title and a legend. A click on a name in the legend hides that series.
 
 import { element } from "./dom.js";
+import * as palette from "./palette.js";
 
-const COLOURS = ["#b3541e", "#1f2937", "#1b9e77", "#3b82f6", "#7b3294", "#c9a800", "#c51b7d", "#5ab4e5"];
-const SIDES = { utility: "#0b5fa5", customer: "#e08214" };
-export const INK = "#4b5563";
-export const GRID = "#e5e7eb";
-export const ALARM = "#dc2626";
+export const { NEUTRAL: INK, FAINT: GRID, ALARM } = palette;
 
 /** A series' colour is a number, or a side's name. */
-export const colourOf = ({ colour }) => SIDES[colour] ?? COLOURS[colour % COLOURS.length];
+export const colourOf = ({ colour }) => palette.SIDES[colour] ?? palette.SERIES[colour % palette.SERIES.length];
 
 /** The canvas, emptied, as sharp as the screen and measured in CSS pixels. */
 export function blank(canvas) {

@@ -1,10 +1,10 @@
 // The strip above the charts: the time, each capture's state, and the flags and gaps.
 
 import { LEFT, RIGHT } from "./axes.js";
-import { ALARM, INK, blank, write } from "./figure.js";
+import { ALARM, INK, blank, colourOf, write } from "./figure.js";
 import { timeTicks } from "./numbers.js";
 
-const STATE_COLOURS = ["#dbe4ee", "#fde7b0", "#cdeccf", "#e6d5f2", "#cfe9f5", "#f6d5d5"];
+const PALE = "40"; // An opacity, so that black text can stand on a state's colour.
 const EVENT_COLOURS = { gap: INK, transient: "#d97706" };
 const STATES_TOP = 16;
 export const EVENTS_TOP = 37;
@@ -28,7 +28,8 @@ export function drawRibbon(canvas, [start, end], tracks, events) {
   write(pen, "Flags", LEFT - 5, EVENTS_TOP + ROW / 2, "right");
   const states = [...new Set(tracks.map(({ state }) => state))];
   for (const track of tracks) {
-    const colour = STATE_COLOURS[states.indexOf(track.state) % STATE_COLOURS.length];
+    const number = states.indexOf(track.state);
+    const colour = (number ? colourOf({ colour: number - 1 }) : INK) + PALE;
     box(track, STATES_TOP, colour, "black", track.name, track.state);
   }
   // A dip or a swell also counts as a transient, and lies on top of it.

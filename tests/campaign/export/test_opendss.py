@@ -7,9 +7,9 @@ import numpy as np
 import opendssdirect
 import pytest
 
-from campaign.analysis.uncertainty import Estimate
+from campaign.analysis.uncertainty import Quantity
 from campaign.export.opendss import write_plants
-from campaign.export.stored import StoredTest
+from campaign.results.document import CampaignResults, TestResult
 from campaign.results.equivalents import Equivalent, Model
 from testbed.plans import QUICK, edited
 
@@ -83,10 +83,11 @@ def written(folder, equivalents, frequency=50, name="test"):
     def sound(order, place, source, impedance, voltage=1):
         where = {"phase" if place.startswith("L") else "sequence": place}
         values = {"voltage": voltage, "customer_impedance": impedance, "customer_current": source}
-        return Equivalent(order, **where, **{key: Estimate(value, 0) for key, value in values.items()})
+        return Equivalent(order, **where, **{key: Quantity.around(value, 0) for key, value in values.items()})
 
     model = Model(None, 1e6, 0, PHASE_VOLTAGE, 30, frequency, False, tuple(sound(*values) for values in equivalents))
-    return write_plants([StoredTest(name, "any", None, (model,))], name, False, folder)[0]
+    test = TestResult((), name=name, procedure="any", models=(model,))
+    return write_plants(CampaignResults(title=name, simulated=False, tests=(test,)), folder)[0]
 
 
 def norton(order, sources, impedance):

@@ -8,16 +8,14 @@ from dataclasses import replace
 import pypdf
 import pytest
 
-from campaign.evaluation.extraction import Extractor
-from campaign.harmonics.limits.tables import Bound
+from campaign.analysis.uncertainty import Quantity
 from campaign.plan.loading import load_plan
-from campaign.procedure.evaluating import evaluate_campaign
-from campaign.report.contents import contents_of
 from campaign.report.first_page import first_page
 from campaign.report.page import report_html
 from campaign.report.pdf import pdf_of
-from campaign.results.levels import Size
-from campaign.store.catalogue import Catalogue
+from campaign.results.checks import Check, summary_of
+from campaign.results.file import read_results
+from campaign.results.levels import Bound
 from testbed.plans import QUICK, edited
 
 HOSTILE = "<b>{{7*7}}</b> & <img src=x> $a$"
@@ -41,7 +39,12 @@ def folder(campaign, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def results(folder):
-    return evaluate_campaign(load_plan(folder / "plan.toml"), Catalogue(folder), Extractor(None, workers=1))
+    return read_results(folder)
+
+
+@pytest.fixture(scope="module")
+def plan(folder):
+    return load_plan(folder / "plan.toml")
 
 
 def pages(content):
@@ -84,9 +87,9 @@ def test_a_foreign_report_cannot_make_the_pdf_read_a_file(tmp_path):
     assert pages(pdf_of(f'<link rel="stylesheet" href="{(tmp_path / "private.css").as_uri()}"><p>text</p>')) == ["text"]
 
 
-def test_the_first_page_ranks_by_the_share_of_the_limit_and_gathers_the_rest(results):
+def test_the_first_page_ranks_by_the_share_of_the_limit_and_gathers_the_rest(results, plan):
     """The plan's sources give about 1.6, 0.8, 0.5 and 0.4 %, against planning levels of 5, 4, 3 and 2.5 %."""
-    first = first_page(contents_of(results))
+    (first,) = first_page(results, plan).blocks
     cells = [dict(zip(first.table.head, row, strict=True)) for row in first.table.rows]
     assert [(c["Order"], c["Limit (%)"], c["Against limits"]) for c in cells][:2] == [
         ("5", "5.00", "pass"),
@@ -113,16 +116,17 @@ def test_the_timeline_shows_a_flagged_window_where_the_dip_was(folder):
     assert all(0.3 <= place <= 0.9 for place in places)
 
 
-def test_the_first_page_fits_whatever_the_campaign_holds(results):
+@pytest.mark.parametrize("with_checks", [0, 1, 2, 4])
+def test_the_first_page_fits_whatever_the_campaign_holds(results, plan, with_checks):
     words = "Wide Words " * 40
-    limit, size = Bound(0.123, words), Size(12.34, (12.3, 12.4))
+    limit, size = Bound(0.123, words), Quantity(12.34, (12.3, 12.4))
 
     def crowded(number):
-        run = results.runs[0]
+        run = results.tests[0]
         orders = tuple(
             replace(
                 level,
-                voltage=Size(10 + (level.order // 2 + number) % 4, (10, 14)),
+                voltage=Quantity(10 + (level.order // 2 + number) % 4, (10, 14)),
                 current=size,
                 utility_contribution=size,
                 customer_contribution=size,
@@ -131,17 +135,28 @@ def test_the_first_page_fits_whatever_the_campaign_holds(results):
                 customer_limit=limit,
                 verdict="fail" if level.order % 2 else "undetermined",
             )
-            for level in run.evaluation.levels.orders
+            for level in run.levels.orders
         )
         texts = tuple(f"{n}{number} {words[:85]}" for n in range(30))
-        levels = replace(run.evaluation.levels, orders=orders)
-        evaluation = replace(run.evaluation, levels=levels, answer=texts, warnings=texts, exhibits=(), models=())
-        test = run.run.test.model_copy(update={"name": f"{number} {words[:190]}"})
-        return replace(run, run=replace(run.run, name=test.name, test=test), evaluation=evaluation, captures=())
+        levels = replace(run.levels, orders=orders)
+        checks = tuple(Check.at_most(f"{n} {words}", words, size, 1, words) for n in range(30 * (number < with_checks)))
+        summary = summary_of(checks, None)
+        return replace(
+            run,
+            name=names[number],
+            levels=levels,
+            answer=texts,
+            warnings=texts,
+            models=(),
+            checks=checks,
+            summary=summary,
+        )
 
-    cover = results.plan.cover.model_copy(update=dict.fromkeys(("unit", "operator", "reference"), words))
-    plan = replace(results.plan, title=words, cover=cover, site=results.plan.site.model_copy(update={"name": words}))
-    found = pages(pdf_of(report_html(contents_of(replace(results, plan=plan, runs=tuple(map(crowded, range(4))))))))
-    assert "Worst" in found[0]
+    cover = plan.cover.model_copy(update=dict.fromkeys(("unit", "operator", "reference"), words))
+    names = [f"{number} {words[:190]}" for number in range(4)]
+    runs = tuple(replace(plan.runs[0], name=name) for name in names)
+    plan = replace(plan, title=words, cover=cover, runs=runs, site=plan.site.model_copy(update={"name": words}))
+    found = pages(pdf_of(report_html(replace(results, title=words, tests=tuple(map(crowded, range(4)))), plan)))
+    assert ("Outcome" if with_checks else "Worst") in found[0]
     assert "Checked by" in found[0]
     assert "Contents" in found[1]

@@ -146,7 +146,7 @@ def at_order_5(judge):
     ("level", "verdict"), [(5.8, "pass"), (5.9, "undetermined"), (6.1, "undetermined"), (6.2, "fail")]
 )
 def test_a_value_within_the_transducers_accuracy_of_the_limit_is_undetermined(level, verdict):
-    assert at_order_5(judge_of(windows_of(np.full(5, level)), gain_error=0.01)).measured.verdict == verdict
+    assert at_order_5(judge_of(windows_of(np.full(5, level)), gain_error=0.01)).verdict == verdict
 
 
 @pytest.mark.parametrize(
@@ -164,8 +164,8 @@ def test_only_a_certain_pass_of_the_customer_blames_the_background(utility, cust
     current = (customer - utility) / 4j
     windows = windows_of(np.full(5, utility + 1j * current), current, side_lines=side_lines)
     check = at_order_5(judge_of(windows, Impedances(zu, zc, error * abs(zu), error * abs(zc))))
-    assert check.measured.verdict == "fail"
-    assert (check.customer.value, check.customer.verdict) == (pytest.approx(customer / 4, rel=1e-4), verdict)
+    assert check.verdict == "fail"
+    assert (check.customer_value, check.customer_verdict) == (pytest.approx(customer / 4, rel=1e-4), verdict)
     assert check.background_only == (verdict == "pass")
 
 

@@ -11,7 +11,7 @@ FIRST, SECOND = 9 + 3j, 1 - 3j
 def currents(values, noise=0.0, gain=0.0, phase=0.0):
     """`values` is shaped (window, channel); there is one order."""
     values = np.asarray(values, complex)[:, :, None]
-    return Currents(values, np.full((3, 1), noise), np.full(3, gain), np.full(3, phase))
+    return Currents(values, np.full((3, 1), noise), np.full(3, complex(gain, phase) / np.sqrt(3)))
 
 
 def complex_normal(random, *shape):

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from campaign.analysis import harmonic_phasors
 from campaign.analysis.spectrum.mains import mains_frequency, nominal_of
+from campaign.analysis.spectrum.phasors import phasor_blocks
 from campaign.analysis.spectrum.quality import Flag
 from campaign.analysis.spectrum.sample_stream import SampleStream
 from campaign.analysis.spectrum.spectra import Setup, span_spectra
@@ -197,3 +198,14 @@ def test_a_real_short_record_matches_an_independent_fit(shared):
     for ours, channel in zip(found.at_start[0], expected["channels"], strict=True):
         sizes, angles = (np.array(list(channel[key].values())) for key in ("harmonic_rms", "harmonic_deg"))
         assert ours[[1, 3, 5, 7]] == pytest.approx(sizes * np.exp(1j * np.radians(angles)), abs=2e-4 * sizes[0])
+
+
+def test_a_long_signal_in_blocks_has_no_gap_and_the_phasors_of_the_whole():
+    time = np.arange(45 * 3200) / 3200
+    samples = np.sqrt(2) * (230 * np.cos(2 * np.pi * 49.9 * time) + 9 * np.cos(2 * np.pi * 5 * 49.9 * time))[None]
+    blocks = list(phasor_blocks(np.array_split(samples, 37, axis=1), Setup(3200, 50, 7)))
+    values, centres = (np.concatenate([getattr(block, name) for block in blocks]) for name in ("values", "time"))
+    assert len(blocks) > 1
+    assert np.diff(centres) == pytest.approx(10 / 49.9, rel=1e-4)
+    assert values[:, 0, 5] == pytest.approx(9, rel=1e-3)
+    assert np.array_equal(values, harmonic_phasors(samples, 3200, 50, 7).values)

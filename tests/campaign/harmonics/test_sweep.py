@@ -2,19 +2,21 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from campaign.exhibits.drawing import chart_svg
+from campaign.analysis.uncertainty import Quantity
+from campaign.exhibits.drawing import drawn
 from campaign.exhibits.kinds import Chart, Paragraph
 from campaign.harmonics.sweep import sweep_exhibits
-from campaign.plan.tests import Sweep
-from campaign.results.findings import IN_THE_NOISE, Evaluation, Finding, Quantity, Trace
-
-SWEEP = Sweep(quantity="power", unit="MW", points=[{"value": 1}])
+from campaign.results.document import SweepPlace, TestResult
+from campaign.results.findings import IN_THE_NOISE, Finding, Trace
 
 
-def exhibits_of(findings_at, headline="fit"):
-    return sweep_exhibits(
-        SWEEP, [(point, Evaluation(tuple(findings_at(point)), headline)) for point in (3.0, 1.0, 2.0)]
-    )
+def point_of(value, findings, **more):
+    place = SweepPlace("test", "power", "MW", value)
+    return TestResult(tuple(findings), name=place.label, procedure="any", sweep=place, **more)
+
+
+def exhibits_of(findings_at):
+    return sweep_exhibits([point_of(point, findings_at(point), headline="fit") for point in (3.0, 1.0, 2.0)])
 
 
 def panels(chart):
@@ -34,7 +36,7 @@ def test_the_headlines_ratio_is_drawn_in_order_of_the_set_point_as_the_median_of
     assert axes.lines[0].get_xydata().tolist() == [[1, 2], [2, 4], [3, 6]]
     assert (axes.get_xlabel(), axes.get_yscale()) == ("power (MW)", "log")
     assert [row[1] for row in table.rows] == ["2.00", "4.00", "6.00"]
-    assert "<svg" in chart_svg(chart, 1)
+    assert "<svg" in drawn(chart, "").svgs[0]
 
 
 def test_many_orders_give_six_panels_and_noise_leaves_a_hole():
@@ -58,12 +60,12 @@ def test_each_kind_of_result_gets_its_chart():
     charts = [exhibit for exhibit in exhibits_of(findings) if isinstance(exhibit, Chart)]
     curves = [list(panels(chart)[0].lines[0].get_ydata()) for chart in charts]
     assert curves == [[2, 4, 6], [10, 20, 30], [101, 102, 103], [1, 2, 3], [1, 2, 3]]
-    assert "idle" not in chart_svg(charts[2], 1)
+    assert "idle" not in drawn(charts[2], "").svgs[0]
 
 
 def test_points_without_such_results_show_their_own_exhibits():
     own = Paragraph("a table of limits")
-    assert sweep_exhibits(SWEEP, [(2.0, Evaluation((Finding("limits"),), exhibits=(own,)))]) == [
+    assert sweep_exhibits([point_of(2.0, [Finding("limits")], exhibits=(own,))]) == [
         Paragraph("At power (MW) = 2:"),
         own,
     ]
