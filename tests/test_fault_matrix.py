@@ -11,6 +11,8 @@ if sys.platform != "linux":
 from testbed.trials.faults import Case, run_case
 from testbed.trials.saboteur import Step
 
+pytestmark = pytest.mark.slow
+
 # The LVRT run makes sure of its four contacts, closes tap 1, opens the bypass, records, and closes the bypass.
 BYPASS_OPENS, AT_TAP_1, BYPASS_CLOSES = Step(6, "command"), Step(6, "recording"), Step(7, "command")
 CAPACITOR_ON = Step(3, "recording")

@@ -10,6 +10,8 @@ if sys.platform == "win32":
 from testbed.standins.drivers import wait_for
 from testbed.trials.kills import kill_and_resume
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_kill_as_the_folder_appears_resumes():
     assert kill_and_resume(1, lambda bench: None).failures == []

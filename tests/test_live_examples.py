@@ -9,6 +9,8 @@ import pytest
 from testbed.standins.bench import EXAMPLES, StandInBench, example
 from testbed.standins.process import Command
 
+pytestmark = pytest.mark.slow
+
 
 def plan_for(name, digitizer):
     """The scope has four inputs of 40 V, so it sees two of the turbine's phases, through probes."""

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from campaign.cli import generator, studies
 from campaign.cli.failures import ReportingGroup
-from campaign.version import __version__
+from campaign.version import __version__, commit, software_text
 
 if TYPE_CHECKING:
     from campaign.plan.file_options import ReadOptions
@@ -39,7 +39,7 @@ TimeUnit = Annotated[str | None, Option(metavar="UNIT", help="Of the time column
 
 def _show_version(asked: bool) -> None:
     if asked:
-        typer.echo(f"harmonic-campaign {__version__}")
+        typer.echo(software_text(__version__, commit()))
         raise typer.Exit
 
 

@@ -113,7 +113,7 @@ class Capture:
     def waveforms(self, seconds: float = 10.0) -> Iterator[Waveform]:
         """The samples in blocks of this length; the last before a gap or the end is shorter.
 
-        A thinned capture has only its excerpts, with a gap after each.
+        A thinned capture has only the samples that were kept, with gaps between them.
         """
         if self.header.kind == "phasors":
             raise InputError(

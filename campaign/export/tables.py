@@ -38,8 +38,8 @@ def sheets_of(results: CampaignResults) -> list[Sheet]:
 
 def _notes(results: CampaignResults) -> Iterator[tuple[str | None, str, str]]:
     general = {"title": results.title, "software": f"harmonic-campaign {results.software}", "conventions": _CONVENTIONS}
-    general |= {kind: text for kind, text in (("commit", results.commit), ("id", results.id)) if text}
-    yield from ((None, kind, text) for kind, text in general.items())
+    general |= {"commit": results.commit or "", "id": results.id or ""}
+    yield from ((None, kind, text) for kind, text in general.items() if text)
     yield from ((None, "warning", text) for text in results.warnings)
     for test in results.tests:
         yield from [(test.name, "summary", test.summary.lead)] if test.summary else ()

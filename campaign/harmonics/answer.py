@@ -1,8 +1,9 @@
 """The headline's verdicts in plain words."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 from campaign.results.findings import Evaluation, Finding
 from campaign.text.wording import orders_text, sentence
@@ -31,19 +32,18 @@ QUESTIONS = (
 )
 
 
+def grouped_by_order(findings: Iterable[Finding]) -> dict[int, list[Finding]]:
+    """Those by phase."""
+    ordered = sorted((f for f in findings if f.order is not None and not f.sequence), key=lambda f: f.order or 0)
+    return {order: list(group) for order, group in groupby(ordered, lambda finding: finding.order or 0)}
+
+
 def headline_by_order(*evaluations: Evaluation) -> dict[int, list[Finding]]:
-    found = defaultdict(list)
-    for evaluation in evaluations:
-        for finding in evaluation.findings:
-            if finding.method == evaluation.headline and finding.order is not None and _says_who(finding):
-                found[finding.order].append(finding)
-    return dict(sorted(found.items()))
+    return grouped_by_order(f for e in evaluations for f in e.findings if f.method == e.headline and _says_who(f))
 
 
 def _says_who(finding: Finding) -> bool:
-    return not finding.sequence and any(
-        (finding.voltage_source, finding.current_source, finding.dominant, finding.shares, finding.reason)
-    )
+    return any((finding.voltage_source, finding.current_source, finding.dominant, finding.shares, finding.reason))
 
 
 def sides_named(findings: Sequence[Finding], key: str) -> list[str]:

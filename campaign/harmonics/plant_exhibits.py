@@ -114,12 +114,14 @@ def power_texts(power: complex) -> tuple[str, str]:
     return f"{power.real / size:z.{decimals}f} {prefix}W", f"{power.imag / size:z.{decimals}f} {prefix}var"
 
 
-def _polar(value: complex) -> str:
-    return f"{figure(abs(value))} ∠{round(math.degrees(cmath.phase(value)))}°"
+def polar_text(found: object) -> str:
+    if not isinstance(found, Quantity) or not cmath.isfinite(found.value):
+        return "–"
+    return f"{figure(abs(found.value))}\N{NO-BREAK SPACE}∠{round(math.degrees(cmath.phase(found.value)))}°"
 
 
 def _with_interval(found: Quantity | None) -> str:
     estimate = known(found)
     low, high = estimate.bounds
     # The angle of what may be nothing says nothing.
-    return f"{_polar(estimate.value)} [{figure(low)}, {figure(high)}]" if low else f"under {figure(high)}"
+    return f"{polar_text(estimate)} [{figure(low)}, {figure(high)}]" if low else f"under {figure(high)}"

@@ -12,7 +12,7 @@ from campaign.evaluation.measurement import Measurement, sampled
 from campaign.evaluation.wiring_faults import wiring_warnings
 from campaign.evaluation.wiring_gate import withheld
 from campaign.exhibits.drawing import drawn
-from campaign.exhibits.kinds import Chart, Exhibit, Method
+from campaign.exhibits.kinds import Chart, Exhibit, Method, Table
 from campaign.harmonics.answer import answer_of
 from campaign.harmonics.normal_operation import with_normal_operation
 from campaign.harmonics.sweep import has_curves
@@ -144,7 +144,7 @@ def _result(evaluation: Evaluation, run: Run, complete: bool) -> TestResult:
 def _exhibits(evaluation: Evaluation, run: Run) -> Iterator[Exhibit]:
     """A chart holds on to all that it is drawn from, so it is drawn at once, or left out if no page shows it."""
     is_curve_point = run.point is not None and has_curves(evaluation)
-    for number, exhibit in enumerate(evaluation.exhibits):
+    for number, exhibit in enumerate(e for e in evaluation.exhibits if not isinstance(e, Table) or e.rows):
         if not is_curve_point or isinstance(exhibit, Method) or (isinstance(exhibit, Chart) and exhibit.at_each_point):
             yield drawn(exhibit, f"{run.name} {number}") if isinstance(exhibit, Chart) else exhibit
     if not any(isinstance(exhibit, Method) for exhibit in evaluation.exhibits):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
-from campaign.exhibits.kinds import Table
+from campaign.exhibits.kinds import Marked, Table, verdict_of
 from campaign.harmonics.answer import headline_by_order, verdict_sentences
 from campaign.harmonics.concern_table import concern_lead, concern_table, contribution_bars, model_table, other_orders
 from campaign.harmonics.concerns import MOST_ROWS, concerns_of
@@ -77,12 +77,17 @@ def _summaries(tests: Sequence[TestResult], rows: int) -> list[Block]:
                 if table.rows[rows:]
                 else clipped(table.caption, LINE_LENGTH)
             )
-            table = replace(table, title="", rows=table.rows[:rows], caption=caption)
+            head, *cells = ([_fitted(cell, len(row)) for cell in row] for row in (table.head, *table.rows[:rows]))
+            table = Table("", head, cells, caption)
         blocks.append(Block(clipped(lead, SUMMARY_LINES * LEAD_LENGTH), summary.outcome, table))
     if others := Counter(summary.outcome or "no outcome" for _, summary in stated[MOST_SUMMARIES:]):
         rest = listing(f"{outcome} ({count})" for outcome, count in others.items())
         blocks[-1] = replace(blocks[-1], rest=f"The sections have the other tests: {rest}.")
     return blocks
+
+
+def _fitted(cell: str, columns: int) -> str:
+    return Marked(verdict_of(cell), clipped(cell, max(LINE_LENGTH // columns, 4)))
 
 
 def _gathered(by_test: Sequence[tuple[str, Sequence[str]]]) -> list[str]:

@@ -99,6 +99,8 @@ def _test(test: dict[str, Any], exhibits: dict[str, Any]) -> TestResult:
 def read_with_levels(folder: Path) -> CampaignResults:
     """The first release stored neither levels nor models, and only the records can give them."""
     results = read_results(folder)
-    if not results.evidence.captures and not any(test.levels for test in results.tests):
-        raise InputError(f"{folder} was evaluated by an earlier release. Run 'campaign replay {folder}' first.")
+    if not any(test.levels for test in results.tests):
+        raise InputError(
+            f"{folder} holds no harmonic levels. If an earlier release made it, run 'campaign replay' first."
+        )
     return results

@@ -45,7 +45,7 @@ def campaign_source(folder: Path, running: bool) -> Source:
         tracks.append(track)
     notes = [] if catalogue.journal_is_intact else ["The journal is damaged or missing: the records are unproven."]
     if any(map(is_thinned, captures)):
-        notes.append("Samples are kept only for excerpts. Between them, rms values are of 200 ms.")
+        notes.append("Only some samples were kept. Between them, rms values are of 200 ms.")
     rows, wiring = rows_of(plan.wiring), plan.wiring
     return Source(
         simulated=catalogue.simulated,

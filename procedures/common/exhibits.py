@@ -1,15 +1,14 @@
 """Exhibits for any method that finds both Thevenin models in State I."""
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from campaign.analysis.arrays import RealArray
-from campaign.harmonics.answer import CAUSES_VOLTAGE, DRIVES_CURRENT, QUESTIONS
-from campaign.harmonics.plant_exhibits import power_texts
+from campaign.harmonics.answer import CAUSES_VOLTAGE, DRIVES_CURRENT, QUESTIONS, grouped_by_order
+from campaign.harmonics.plant_exhibits import polar_text, power_texts
 from campaign.harmonics.verdict_tables import ratio_text, verdict_text
-from campaign.sdk import Axes, Chart, Figure, Finding, Quantity, Table, colours, figure, with_prefix
+from campaign.sdk import Axes, Chart, Figure, Finding, Quantity, Table, colours, with_prefix
 from procedures.common.operating_point import OperatingPoint
 
 ByOrder = dict[int, list[Finding]]
@@ -22,11 +21,7 @@ TWO_SOURCES_TEXT = (
 
 
 def heard_by_order(findings: Sequence[Finding], method: str) -> ByOrder:
-    found = defaultdict(list)
-    for finding in findings:
-        if finding.method == method and finding.order and not finding.sequence and not finding.is_in_noise:
-            found[finding.order].append(finding)
-    return dict(sorted(found.items()))
+    return grouped_by_order(finding for finding in findings if finding.method == method and not finding.is_in_noise)
 
 
 def sizes(by_order: ByOrder, key: str) -> tuple[RealArray, RealArray, RealArray]:
@@ -109,7 +104,7 @@ def impedance_chart(
     )
 
 
-def model_table(by_order: ByOrder) -> list[Table]:
+def model_table(by_order: ByOrder) -> Table:
     keys = {
         "Vu (V)": "utility_voltage",
         "Zu (Ω)": "utility_impedance",
@@ -129,22 +124,11 @@ def model_table(by_order: ByOrder) -> list[Table]:
         ]
         for finding in findings
     ]
-    return (
-        [
-            Table(
-                "Both sides' sources and impedances by phase",
-                ["Order", *keys, "Iu/Ic", "Vu/Vc"],
-                rows,
-                caption,
-                annex=True,
-            )
-        ]
-        if rows
-        else []
-    )
+    head = ["Order", *keys, "Iu/Ic", "Vu/Vc"]
+    return Table("Both sides' sources and impedances by phase", head, rows, caption, annex=True)
 
 
-def sequence_table(findings: Sequence[Finding], method: str) -> list[Table]:
+def sequence_table(findings: Sequence[Finding], method: str) -> Table:
     rows = [
         [
             f"{finding.order} {finding.sequence}",
@@ -157,12 +141,10 @@ def sequence_table(findings: Sequence[Finding], method: str) -> list[Table]:
         if finding.method == method and finding.sequence
     ]
     head = ["Order, sequence", CAUSES_VOLTAGE, "Iu/Ic", DRIVES_CURRENT, "Vu/Vc"]
-    return (
-        [Table("Verdicts by sequence", head, rows, "Sequences in the noise are left out.", annex=True)] if rows else []
-    )
+    return Table("Verdicts by sequence", head, rows, "Sequences in the noise are left out.", annex=True)
 
 
-def margin_table(by_order: ByOrder) -> list[Table]:
+def margin_table(by_order: ByOrder) -> Table:
     def cell(findings: Sequence[Finding], question: str, side: str) -> str:
         sizes = [
             f.details["overturned_by"][question][side]
@@ -182,16 +164,10 @@ def margin_table(by_order: ByOrder) -> list[Table]:
         "The test takes both sources to be the same in all states. Had one changed unseen by this much, in the least "
         "favourable direction, the verdict on the weakest phase would be the opposite."
     )
-    return [Table("What would overturn each verdict", head, rows, caption)] if rows else []
+    return Table("What would overturn each verdict", head, rows, caption)
 
 
-def polar_text(quantity: object) -> str:
-    if not isinstance(quantity, Quantity) or not np.isfinite(quantity.value):
-        return "–"
-    return f"{figure(abs(quantity.value))}\u00a0∠{round(np.angle(quantity.value, deg=True))}°"
-
-
-def comparison_table(findings: Sequence[Finding], columns: dict[str, tuple[str, str]], caption: str) -> list[Table]:
+def comparison_table(findings: Sequence[Finding], columns: dict[str, tuple[str, str]], caption: str) -> Table:
     """`columns` gives each heading its method and key."""
     by_method = {method: heard_by_order(findings, method) for method, _ in columns.values()}
 
@@ -204,7 +180,7 @@ def comparison_table(findings: Sequence[Finding], columns: dict[str, tuple[str, 
     rows = [
         [str(order), *(cell(order, *column) for column in columns.values())] for order in next(iter(by_method.values()))
     ]
-    return [Table("The methods side by side", ["Order", *columns], rows, caption, annex=True)] if rows else []
+    return Table("The methods side by side", ["Order", *columns], rows, caption, annex=True)
 
 
 def operating_point_table(points: Sequence[tuple[str, OperatingPoint]], delta: dict[str, float] | None = None) -> Table:

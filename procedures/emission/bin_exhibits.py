@@ -30,9 +30,8 @@ def bin_tables(assessment: Assessment, tables: Tables) -> Iterator[Table]:
         found += [sheet.by_order(), *sheet.harmonics(), sheet.angles()]
     empty = {heading for heading, count in zip(sheet.head[1:], tables.bins.counts, strict=True) if not count}
     for table in (*found, *sheet.between_orders()):
-        if table.rows:
-            # A short record fills one bin; a few empty ones in a long record are worth seeing.
-            yield _without(table, empty) if 2 * len(empty) > len(sheet.head) else table
+        # A short record fills one bin; a few empty ones in a long record are worth seeing.
+        yield _without(table, empty) if 2 * len(empty) > len(sheet.head) else table
 
 
 def _without(table: Table, headings: set[str]) -> Table:

@@ -23,7 +23,7 @@ def limit_tables(assessment: Assessment) -> Iterator[Exhibit]:
     if not assessment.judgements:
         return
     yield _verdicts(assessment)
-    yield from _reservations(assessment.judgements)
+    yield _reservations(assessment.judgements)
     yield _closest(assessment)
     for title, note in {j.table.title: j.table.note for j in assessment.judgements if j.table.note}.items():
         yield Paragraph(f"{title}: {note}")
@@ -56,16 +56,15 @@ def _verdicts(assessment: Assessment) -> Table:
     return Table("Verdicts against limits", head, rows, caption)
 
 
-def _reservations(judgements: Sequence[Judgement]) -> Iterator[Table]:
+def _reservations(judgements: Sequence[Judgement]) -> Table:
     titles: dict[str, dict[str, None]] = {}
     for judgement in judgements:
         for text in judgement.reservations:
             titles.setdefault(text, {})[judgement.table.title] = None
     every = {judgement.table.title for judgement in judgements}
     rows = [["all" if set(found) == every else listing(found), text] for text, found in titles.items()]
-    if rows:
-        caption = "An indicative verdict is no statement of conformity."
-        yield Table("Why verdicts are only indicative", ["Of these limits", "Reason"], rows, caption)
+    caption = "An indicative verdict is no statement of conformity."
+    return Table("Why verdicts are only indicative", ["Of these limits", "Reason"], rows, caption)
 
 
 def _closest(assessment: Assessment) -> Table:

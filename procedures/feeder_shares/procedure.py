@@ -1,6 +1,7 @@
 """Which feeder of a bus emits each harmonic current, and whether the utility dominates at the filter's order."""
 
 from campaign.harmonics import sampled
+from campaign.harmonics.answer import grouped_by_order
 from campaign.harmonics.normal_operation import with_normal_operation
 from campaign.sdk import Bench, Evaluation, Measurement, Plan, Procedure, Test
 from drivers.settings import choices
@@ -8,7 +9,7 @@ from procedures.common.advice import element_advice
 from procedures.common.ports import accuracy_warnings
 from procedures.feeder_shares import wording
 from procedures.feeder_shares.bus import buses_of, shared_phases
-from procedures.feeder_shares.exhibits import feeder_exhibits
+from procedures.feeder_shares.exhibits import METHOD, feeder_exhibits
 from procedures.feeder_shares.findings import CURRENT_PROJECTION, Filter, current_projections, filter_projection
 
 
@@ -69,7 +70,7 @@ def evaluate(measurement: Measurement, test: FeederSharesTest) -> Evaluation:
             *wording.metering_warnings(buses, shares),
             *accuracy_warnings(wiring),
         ),
-        exhibits=tuple(feeder_exhibits(utility, wording.by_order(shares))),
+        exhibits=tuple(feeder_exhibits(utility, grouped_by_order(shares))),
     )
     return with_normal_operation(evaluation, sampled(measurement.captures[-1:]), measurement.plan)
 
@@ -84,8 +85,7 @@ PROCEDURE = Procedure(
     FeederSharesTest,
     measure,
     evaluate,
-    "Each feeder's harmonic current is projected on the supply's, and the supply's on a tuned filter's, "
-    "after the article in Energies 14, 8416 (2021).",
+    METHOD.text,
     advise=element_advice,
     template="feeders",
 )

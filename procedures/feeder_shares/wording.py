@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
+from campaign.harmonics.answer import grouped_by_order
 from campaign.sdk import PCC, Finding, listing, orders_text
 from procedures.feeder_shares.bus import BALANCED, Bus
 from procedures.feeder_shares.findings import DIVERGING, Filter
@@ -12,19 +13,12 @@ _SHORTFALL = 5.0
 """Percentage points by which the shares' sum may miss 100."""
 
 
-def by_order(findings: Sequence[Finding]) -> dict[int, list[Finding]]:
-    grouped = defaultdict(list)
-    for finding in findings:
-        grouped[finding.order or 0].append(finding)
-    return dict(sorted(grouped.items()))
-
-
 def answer(first_step: Sequence[Finding], shares: Sequence[Finding], *, with_figure: bool) -> Iterator[str]:
     """Without the figure, the points of a sweep that agree have the same sentences."""
     if first_step:
         yield _utility_sentence(first_step, with_figure)
     claims = defaultdict(list)
-    for order, findings in by_order([finding for finding in shares if finding.shares]).items():
+    for order, findings in grouped_by_order([finding for finding in shares if finding.shares]).items():
         claims[_claim(findings)].append(order)
     for claim, orders in claims.items():
         yield f"At {orders_text(orders)}, {claim}."

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from campaign.harmonics import Model, known
+from campaign.harmonics.plant_exhibits import polar_text
 from campaign.sdk import Chart, Exhibit, Figure, Method, Quantity, Table, colours, figure
-from procedures.common.exhibits import polar_text
 from procedures.fingerprint.solving import Solved
 from procedures.fingerprint.wording import active_orders
 
@@ -34,7 +34,7 @@ def exhibits(solved: Solved, model: Model, orders: Sequence[int]) -> Iterator[Ex
         yield _impedance_chart(model)
     if solved.fit.excited.any():
         yield _coupling_map(solved, orders)
-    yield from _coupling_table(model)
+    yield _coupling_table(model)
     rows = [
         [
             figure(solved.percent(size), 2),
@@ -108,7 +108,7 @@ def _coupling_map(solved: Solved, orders: Sequence[int]) -> Chart:
     return Chart("Coupling between orders", draw, caption, 1.4 + 0.16 * max(len(targets), 6), at_each_point=True)
 
 
-def _coupling_table(model: Model) -> Iterator[Table]:
+def _coupling_table(model: Model) -> Table:
     terms = sorted(
         ((e, term) for e in model.sound for term in e.couplings), key=lambda pair: -abs(pair[1].admittance.value)
     )
@@ -122,6 +122,5 @@ def _coupling_table(model: Model) -> Iterator[Table]:
         ]
         for e, term in terms[:MOST_COUPLINGS]
     ]
-    if rows:
-        head = ["From order", "To order", "Term", "Admittance (mS)", "95 % interval"]
-        yield Table("The strongest couplings", head, rows, "results.json holds every term.", annex=True)
+    head = ["From order", "To order", "Term", "Admittance (mS)", "95 % interval"]
+    return Table("The strongest couplings", head, rows, "results.json holds every term.", annex=True)

@@ -8,6 +8,7 @@ from pydantic import Field
 from campaign.sdk import Bench, Evaluation, Measurement, Order, Plan, Procedure, SourceSetting, Test
 from drivers.settings import Count, Positive
 from procedures.common.ports import require_port
+from procedures.fingerprint.exhibits import METHOD_TEXT
 from procedures.fingerprint.findings import evaluate_fingerprint
 
 USUAL_ORDERS = (3, 5, 7, 9, 11, 13)
@@ -56,9 +57,4 @@ def evaluate(measurement: Measurement, test: FingerprintTest) -> Evaluation:
     return evaluate_fingerprint(measurement)
 
 
-PROCEDURE = Procedure(
-    FingerprintTest,
-    measure,
-    evaluate,
-    "An AC source stepped each order in size and angle, and the device's currents were fitted to the voltages.",
-)
+PROCEDURE = Procedure(FingerprintTest, measure, evaluate, METHOD_TEXT.text)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from campaign.analysis.arrays import RealArray
-from campaign.analysis.loads.assessment import ADJACENT_SAMPLES, SPACE_VECTOR, SPACE_VECTOR_REGRESSION, Excerpt
+from campaign.analysis.loads.assessment import ADJACENT_SAMPLES, SPACE_VECTOR, SPACE_VECTOR_REGRESSION, WindowSamples
 from campaign.analysis.loads.impedance import LoadParameters
 from campaign.analysis.loads.linearity import INDEX_THRESHOLD
 from campaign.sdk import Axes, Chart, Exhibit, Figure, Method, Table, colours, figure
@@ -31,14 +31,13 @@ METHOD = Method(
 )
 
 
-def exhibits(loads: Sequence[Load], excerpts: Sequence[Excerpt]) -> Iterator[Exhibit]:
+def exhibits(loads: Sequence[Load], all_samples: Sequence[WindowSamples]) -> Iterator[Exhibit]:
     yield METHOD
     yield _verdicts(loads)
     running = [load for load in loads if load.running]
     for first in range(0, len(running), _LOADS_PER_CHART):
-        yield _traces(running[first : first + _LOADS_PER_CHART], excerpts[0])
-    if running:
-        yield _parameters(running)
+        yield _traces(running[first : first + _LOADS_PER_CHART], all_samples[0])
+    yield _parameters(running)
 
 
 def _verdicts(loads: Sequence[Load]) -> Table:
@@ -79,11 +78,11 @@ def _parameters(loads: Sequence[Load]) -> Table:
     )
 
 
-def _traces(loads: Sequence[Load], excerpt: Excerpt) -> Chart:
-    count = round(excerpt.sample_rate / excerpt.frequency)
+def _traces(loads: Sequence[Load], window_samples: WindowSamples) -> Chart:
+    count = round(window_samples.sample_rate / window_samples.frequency)
     shown = slice(0, count, math.ceil(count / _MOST_POINTS))
-    step = 1e3 * shown.step / excerpt.sample_rate
-    omega = 2 * math.pi * excerpt.frequency
+    step = 1e3 * shown.step / window_samples.sample_rate
+    omega = 2 * math.pi * window_samples.frequency
 
     def draw(canvas: Figure) -> None:
         grid = canvas.subplots(len(loads), 2, sharex=True, squeeze=False)

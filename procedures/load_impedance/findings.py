@@ -15,8 +15,8 @@ from campaign.analysis.loads.assessment import (
     SPACE_VECTOR,
     SPACE_VECTOR_REGRESSION,
     Assessment,
-    Excerpt,
     LoadRows,
+    WindowSamples,
     assess,
 )
 from campaign.analysis.loads.linearity import Judgement, Linearity
@@ -92,7 +92,7 @@ def metered_places(wiring: Wiring) -> list[str]:
     return [place for place in (PCC, *wiring.feeders) if wiring.metered(place)]
 
 
-def assess_loads(excerpts: Sequence[Excerpt], wiring: Wiring) -> list[Load]:
+def assess_loads(all_samples: Sequence[WindowSamples], wiring: Wiring) -> list[Load]:
     loads = []
     for place in metered_places(wiring):
         phases = wiring.metered(place)
@@ -102,7 +102,7 @@ def assess_loads(excerpts: Sequence[Excerpt], wiring: Wiring) -> list[Load]:
             tuple(map(wiring.phases.index, phases)),
         )
         accuracy = max(wiring.phasor_margin(*pair) for pair in product(rows.voltages, rows.currents))
-        loads.append(Load(place, rows, tuple(assess(excerpt, rows, accuracy) for excerpt in excerpts)))
+        loads.append(Load(place, rows, tuple(assess(window_samples, rows, accuracy) for window_samples in all_samples)))
     least = IDLE_SHARE * max((window.current for load in loads for window in load.windows), default=0)
     return [replace(load, windows=tuple(_idle_below(least, window) for window in load.windows)) for load in loads]
 

@@ -2,9 +2,9 @@
 
 from campaign.sdk import PCC, Bench, Evaluation, Measurement, Plan, Procedure, Test
 from drivers.settings import Count
-from procedures.load_impedance.excerpts import load_excerpts
-from procedures.load_impedance.exhibits import exhibits
+from procedures.load_impedance.exhibits import METHOD, exhibits
 from procedures.load_impedance.findings import assess_loads
+from procedures.load_impedance.picks import picked_samples
 from procedures.load_impedance.wording import answer, warnings
 
 
@@ -25,21 +25,16 @@ def measure(bench: Bench, test: LoadImpedanceTest) -> None:
 
 def evaluate(measurement: Measurement, test: LoadImpedanceTest) -> Evaluation:
     capture, plan = measurement.visits(test.states[0])[0], measurement.plan
-    found = load_excerpts(capture)
-    picks, excerpts = [pick for pick, _ in found], [excerpt for _, excerpt in found]
-    loads = assess_loads(excerpts, plan.wiring)
+    found = picked_samples(capture)
+    picks, all_samples = [pick for pick, _ in found], [window_samples for _, window_samples in found]
+    loads = assess_loads(all_samples, plan.wiring)
     return Evaluation(
         findings=tuple(load.finding(method) for load in loads for method in load.methods),
         headline=loads[0].rows.method,
         answer=tuple(answer(loads)),
         warnings=tuple(warnings(loads, picks, capture, plan)),
-        exhibits=tuple(exhibits(loads, excerpts)),
+        exhibits=tuple(exhibits(loads, all_samples)),
     )
 
 
-PROCEDURE = Procedure(
-    LoadImpedanceTest,
-    measure,
-    evaluate,
-    summary="Each load's R(t) and L(t) are found from its waveforms, after Zhang, Liu, Lin, Shao and Xu.",
-)
+PROCEDURE = Procedure(LoadImpedanceTest, measure, evaluate, METHOD.text)

@@ -8,8 +8,8 @@ from campaign.analysis.arrays import ComplexArray
 from campaign.analysis.loads.assessment import SPACE_VECTOR
 from campaign.harmonics import clamp_fault
 from campaign.sdk import PCC, Capture, Plan, counted, listing, sentence
-from procedures.load_impedance.excerpts import Pick
 from procedures.load_impedance.findings import Load
+from procedures.load_impedance.picks import Pick
 
 MOST_ASYMMETRY = 0.05
 LEAST_POWER_FACTOR = 0.1

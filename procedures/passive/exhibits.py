@@ -9,16 +9,7 @@ import numpy as np
 
 from campaign.analysis.passive.fluctuation import prominent_increments
 from campaign.sdk import Axes, Chart, Exhibit, Figure, Finding, Method, Paragraph, Plan, Table, colours, orders_text
-from procedures.common.exhibits import (
-    TWO_SOURCES,
-    TWO_SOURCES_TEXT,
-    comparison_table,
-    contribution_chart,
-    heard_by_order,
-    impedance_chart,
-    model_table,
-    sequence_table,
-)
+from procedures.common import exhibits as common
 from procedures.passive.findings import PassiveFindings
 from procedures.passive.phase import ASSUMPTION, FLUCTUATION, KNOWN, POWER_DIRECTION, REGRESSION, SEPARATION, Phase
 
@@ -32,10 +23,11 @@ _MOST_PANELS = 4
 _MOST_POINTS = 300
 METHOD = Method(
     "Natural fluctuation",
-    f"{TWO_SOURCES_TEXT} Nothing is switched. While one side's source fluctuates, V and I move along the other side's "
+    f"{common.TWO_SOURCES_TEXT} "
+    "Nothing is switched. While one side's source fluctuates, V and I move along the other side's "
     "impedance (after Bulycheva and Yanchenko). Impedances from the plan or from an earlier test take the place of "
     "these. Sources and contributions are rms values over the record.",
-    (*TWO_SOURCES, "Zu = ΔV / ΔI (customer fluctuates)", "Zc = −ΔV / ΔI (utility fluctuates)"),
+    (*common.TWO_SOURCES, "Zu = ΔV / ΔI (customer fluctuates)", "Zc = −ΔV / ΔI (utility fluctuates)"),
     (
         "Both sides are linear, and their impedances stay the same throughout the record.",
         "The two sources do not fluctuate together.",
@@ -45,31 +37,31 @@ METHOD = Method(
 
 def exhibits(found: PassiveFindings, plan: Plan) -> Iterator[Exhibit]:
     yield METHOD
-    by_order = heard_by_order([_in_total(finding) for finding in found.findings], found.headline)
+    by_order = common.heard_by_order([_in_total(finding) for finding in found.findings], found.headline)
     if not found.phases or not by_order:
         return
     phase = found.phases[0]
     strongest = sorted(by_order, key=lambda order: -phase.whole.voltage_square[0, order])
     methods = [method for method in _NAMES if method in phase.impedances]
     columns = {_NAMES[method]: (method, "current_source") for method in methods}
-    yield from comparison_table(
+    yield common.comparison_table(
         found.findings,
         columns | {"Power direction": (POWER_DIRECTION, "current_source")},
         f"Who causes the harmonic voltage. The answer and the charts follow the column '{_NAMES[found.headline]}'. "
         "Power direction is for comparison only: it often names the wrong side.",
     )
-    yield from _reasons(found.findings, methods)
+    yield _reasons(found.findings, methods)
     if any("assumes" in finding.details for found in by_order.values() for finding in found):
         yield Paragraph(
             f"Where only one impedance is known, the intervals below allow for every other with {ASSUMPTION}. That "
             "moves both contributions together, so their intervals can overlap where their ratio is still clear."
         )
-    yield from contribution_chart(by_order, plan.phase_voltage)
+    yield from common.contribution_chart(by_order, plan.phase_voltage)
     yield from _over_time(phase, [by_order[order][0] for order in strongest])
     yield from _increments(phase, strongest)
-    yield from impedance_chart(by_order, plan.site.frequency)
-    yield from model_table(by_order)
-    yield from sequence_table(found.findings, found.headline)
+    yield from common.impedance_chart(by_order, plan.site.frequency)
+    yield common.model_table(by_order)
+    yield common.sequence_table(found.findings, found.headline)
 
 
 def _in_total(finding: Finding) -> Finding:
@@ -78,17 +70,16 @@ def _in_total(finding: Finding) -> Finding:
     return replace(finding, **{key: getattr(finding, f"{key}_rms") or getattr(finding, key) for key in keys})
 
 
-def _reasons(findings: Sequence[Finding], methods: Sequence[str]) -> Iterator[Table]:
+def _reasons(findings: Sequence[Finding], methods: Sequence[str]) -> Table:
     rows = []
     for method in methods:
         orders = defaultdict(list)
-        for order, found in heard_by_order(findings, method).items():
+        for order, found in common.heard_by_order(findings, method).items():
             for finding in found:
                 if finding.current_source == "undetermined":
                     orders[finding.reason or ""].append(order)
         rows += [[_NAMES[method], orders_text(numbers).partition(" ")[2], reason] for reason, numbers in orders.items()]
-    if rows:
-        yield Table("Why a method gives no verdict", ["Method", "Orders", "Reason"], rows, "On one phase or more.")
+    return Table("Why a method gives no verdict", ["Method", "Orders", "Reason"], rows, "On one phase or more.")
 
 
 def _over_time(phase: Phase, strongest: Sequence[Finding]) -> Iterator[Chart]:

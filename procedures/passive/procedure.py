@@ -21,7 +21,7 @@ from campaign.sdk import (
 )
 from drivers.settings import Count, Name, choices
 from procedures.common.ports import require_port
-from procedures.passive.exhibits import exhibits
+from procedures.passive.exhibits import METHOD, exhibits
 from procedures.passive.findings import passive_findings
 from procedures.passive.fingerprinted import Fingerprinted
 from procedures.passive.known import measured_impedances, stated_impedance
@@ -112,11 +112,4 @@ def _fingerprinted(
     ]
 
 
-PROCEDURE = Procedure(
-    PassiveTest,
-    measure,
-    evaluate,
-    summary="Nothing is switched. The impedances come from the harmonics' own fluctuations, after Bulycheva and "
-    "Yanchenko, or from the plan, an earlier test or a fingerprint.",
-    advise=advise,
-)
+PROCEDURE = Procedure(PassiveTest, measure, evaluate, METHOD.text, advise=advise)

@@ -49,8 +49,7 @@ def exhibits(track: Track, findings: Sequence[Finding], resonances: Sequence[Fou
             "▲ marks a parallel resonance and ▼ a series resonance."
         )
         yield Chart(f"Impedances over frequency, {phase}", draw, caption, 2.9)
-    if resonances:
-        yield _resonance_table(resonances)
+    yield _resonance_table(resonances)
     if columns := sorted(n for n in np.argsort(-strength[row])[:CHARTED_ORDERS].tolist() if heard[row, n]):
         caption = (
             "The harmonic voltage that each side would cause alone, at the strongest orders, with 95 % intervals. "
@@ -58,9 +57,8 @@ def exhibits(track: Track, findings: Sequence[Finding], resonances: Sequence[Fou
         )
         draw = partial(draw_contributions, track, row, columns)
         yield Chart(f"Contributions over time, {phase}", draw, caption, 0.6 + 1.6 * -(-len(columns) // 2))
-    if heard.any():
-        yield _order_table(track, np.where(heard, strength, 0))
-    yield from sequence_table(findings, METHOD)
+    yield _order_table(track, np.where(heard, strength, 0))
+    yield sequence_table(findings, METHOD)
 
 
 def _description(track: Track, plan: Plan) -> str:

@@ -12,7 +12,7 @@ from campaign.sdk import INJECTOR, Bench, Evaluation, Measurement, Plan, Procedu
 from drivers.pulse.messages import CYCLES
 from drivers.pulse.sequences import leaving_unexcited
 from drivers.settings import Count, Positive, Settings
-from procedures.pulse_injection.exhibits import exhibits
+from procedures.pulse_injection.exhibits import PRINCIPLE, exhibits
 from procedures.pulse_injection.findings import METHOD, InjectionFinding, findings, resonance_sentences, warnings
 from procedures.pulse_injection.live import Monitor, Recent, probe_injection
 from procedures.pulse_injection.reading import INJECTING, PROBE, QUIET
@@ -109,7 +109,6 @@ PROCEDURE = Procedure(
     PulseInjectionTest,
     measure,
     evaluate,
-    summary="A small ternary current, locked to the grid, measures both impedances in every period of its sequence "
-    "(after Bulycheva and Yanchenko).",
+    PRINCIPLE.text,
     finding_types={METHOD: InjectionFinding},
 )

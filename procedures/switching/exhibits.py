@@ -5,34 +5,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from campaign.sdk import Chart, Exhibit, Figure, Finding, Method, Plan, Table, colours, orders_text
-from procedures.common.exhibits import (
-    TWO_SOURCES,
-    TWO_SOURCES_TEXT,
-    ByOrder,
-    comparison_table,
-    contribution_chart,
-    heard_by_order,
-    impedance_chart,
-    margin_table,
-    model_table,
-    operating_point_table,
-    sequence_table,
-)
+from procedures.common import exhibits as common
 from procedures.common.operating_point import Circumstances
 from procedures.switching.indices import INDICES
 from procedures.switching.series import SIDES, Series
 
 METHOD = Method(
     "Switching on either side",
-    f"{TWO_SOURCES_TEXT} Switching equipment on one side changes V and I along the other side's impedance, so the "
+    f"{common.TWO_SOURCES_TEXT} "
+    "Switching equipment on one side changes V and I along the other side's impedance, so the "
     "equipment's value need not be known. The verdicts are the voltage indices of Hamzah, Mohamed and Hussain.",
-    (*TWO_SOURCES, "Zu = ΔV / ΔI (customer switches)", "Zc = −ΔV / ΔI (utility switches)"),
+    (*common.TWO_SOURCES, "Zu = ΔV / ΔI (customer switches)", "Zc = −ΔV / ΔI (utility switches)"),
     ("Both sides are linear at each order.", "The side that is not switched stays as it is during the switching."),
 )
 
 
 def switching_exhibits(findings: Sequence[Finding], series: Series, seen: Circumstances, plan: Plan) -> list[Exhibit]:
-    by_order = heard_by_order(findings, INDICES)
+    by_order = common.heard_by_order(findings, INDICES)
     columns = {
         "Drives the current, by voltage indices": (INDICES, "voltage_source"),
         "By critical impedance": ("critical-impedance", "voltage_source"),
@@ -41,22 +30,22 @@ def switching_exhibits(findings: Sequence[Finding], series: Series, seen: Circum
     }
     return [
         METHOD,
-        *contribution_chart(by_order, plan.phase_voltage),
-        *impedance_chart(by_order, plan.site.frequency),
+        *common.contribution_chart(by_order, plan.phase_voltage),
+        *common.impedance_chart(by_order, plan.site.frequency),
         *_estimates_chart(by_order),
-        *([_switchings_table(series, by_order)] if series.switchings else []),
-        *comparison_table(
+        _switchings_table(series, by_order),
+        common.comparison_table(
             findings, columns, "The critical methods rest on the same impedances, so they are no independent check."
         ),
-        *_shortcut_table(by_order),
-        *model_table(by_order),
-        *sequence_table(findings, INDICES),
-        *margin_table(by_order),
-        operating_point_table(seen.points),
+        _shortcut_table(by_order),
+        common.model_table(by_order),
+        common.sequence_table(findings, INDICES),
+        common.margin_table(by_order),
+        common.operating_point_table(seen.points),
     ]
 
 
-def _estimates_chart(by_order: ByOrder) -> list[Chart]:
+def _estimates_chart(by_order: common.ByOrder) -> list[Chart]:
     points: dict[str, list[tuple[int, float]]] = {side: [] for side in SIDES}
     for place, findings in enumerate(by_order.values()):
         for finding in findings:
@@ -85,7 +74,7 @@ def _estimates_chart(by_order: ByOrder) -> list[Chart]:
     return [Chart("Spread of the switchings' estimates", draw, caption, 2.3, annex=True)] if several else []
 
 
-def _switchings_table(series: Series, by_order: ByOrder) -> Table:
+def _switchings_table(series: Series, by_order: common.ByOrder) -> Table:
     rows, usable = [], 0
     for switching in series.switchings:
         if switching.rejected:
@@ -106,7 +95,7 @@ def _switchings_table(series: Series, by_order: ByOrder) -> Table:
     )
 
 
-def _shortcut_table(by_order: ByOrder) -> list[Table]:
+def _shortcut_table(by_order: common.ByOrder) -> Table:
     hints = {
         order: {f.details["shortcut"] for f in found if "shortcut" in f.details} for order, found in by_order.items()
     }
@@ -116,4 +105,4 @@ def _shortcut_table(by_order: ByOrder) -> list[Table]:
         if hint
     ]
     caption = "It holds only for a single source between two inductive impedances, which this test cannot check."
-    return [Table("Hints from the one-sided shortcut", ["Order", "Source"], rows, caption)] if rows else []
+    return Table("Hints from the one-sided shortcut", ["Order", "Source"], rows, caption)

@@ -4,6 +4,7 @@ from campaign.harmonics import StatedImpedance
 from campaign.sdk import Bench, Evaluation, Measurement, Plan, Procedure, Test
 from procedures.common.advice import element_advice
 from procedures.common.ports import Repeats, require_port
+from procedures.switching.exhibits import METHOD
 from procedures.switching.findings import evaluate_switching
 
 
@@ -37,11 +38,4 @@ def evaluate(measurement: Measurement, test: SwitchingTest) -> Evaluation:
     return evaluate_switching(measurement, {"utility": test.utility_impedance, "customer": test.customer_impedance})
 
 
-PROCEDURE = Procedure(
-    SwitchingTest,
-    measure,
-    evaluate,
-    "Equipment was switched on either side, and each switching gave the other side's impedance. The verdicts are the "
-    "voltage indices of Hamzah, Mohamed and Hussain, beside the critical impedance of Li, Xu and Tayjasanant.",
-    advise=element_advice,
-)
+PROCEDURE = Procedure(SwitchingTest, measure, evaluate, METHOD.text, advise=element_advice)

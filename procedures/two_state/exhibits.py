@@ -7,18 +7,7 @@ import numpy as np
 from campaign.analysis.arrays import ComplexArray
 from campaign.analysis.attribution.element_range import VALID_RANGE
 from campaign.sdk import Axes, Chart, Exhibit, Figure, Finding, Method, Plan, Windows, colours, listing
-from procedures.common.exhibits import (
-    TWO_SOURCES,
-    TWO_SOURCES_TEXT,
-    comparison_table,
-    contribution_chart,
-    heard_by_order,
-    impedance_chart,
-    margin_table,
-    model_table,
-    operating_point_table,
-    sequence_table,
-)
+from procedures.common import exhibits as common
 from procedures.common.operating_point import Circumstances
 from procedures.two_state.fit import FIT, SERIES, SystemFit
 
@@ -36,7 +25,7 @@ def two_state_exhibits(
     plan: Plan,
 ) -> list[Exhibit]:
     first, insertion = solved[0], solved[0].insertion
-    by_order = heard_by_order(findings, FIT)
+    by_order = common.heard_by_order(findings, FIT)
     orders = [order for order in by_order if first.changed[order]]
     source, ratio = ("voltage_source", "voltage_ratio") if insertion is SERIES else ("current_source", "current_ratio")
     question = "drives the harmonic current" if insertion is SERIES else "causes the harmonic voltage"
@@ -50,18 +39,18 @@ def two_state_exhibits(
     band = f"The element should lie in the shaded band, 0.2 to 5 times the network's size ({listing(first.phases)})."
     return [
         _method(insertion is SERIES),
-        *contribution_chart(by_order, plan.phase_voltage),
+        *common.contribution_chart(by_order, plan.phase_voltage),
         *([_apollonian_chart(first, orders, windows)] if orders else []),
-        *impedance_chart(
+        *common.impedance_chart(
             by_order, plan.site.frequency, lambda axes: _band(axes, first, orders, list(windows)[1:], plan), band
         ),
-        *comparison_table(
+        common.comparison_table(
             findings, columns, f"Who {question}. Power direction is often wrong, and is shown only for comparison."
         ),
-        *model_table(by_order),
-        *sequence_table(findings, FIT),
-        *margin_table(by_order),
-        operating_point_table(seen.points, turns),
+        common.model_table(by_order),
+        common.sequence_table(findings, FIT),
+        common.margin_table(by_order),
+        common.operating_point_table(seen.points, turns),
     ]
 
 
@@ -69,11 +58,12 @@ def _method(in_series: bool) -> Method:
     element, where = ("impedance Z", "in series") if in_series else ("admittance Y", "in parallel")
     return Method(
         f"A known {element.split()[0]} {where}",
-        f"{TWO_SOURCES_TEXT} A known {element} is connected {where} on the utility's side. The change in V and I "
+        f"{common.TWO_SOURCES_TEXT} "
+        f"A known {element} is connected {where} on the utility's side. The change in V and I "
         "from state to state gives Zc. With the element taken out by calculation, it gives Zu. Each side is solved "
         "against its own fundamental, since the element turns one against the other. This two-sided fit extends the "
         "ratio difference of Safargholi, Malekian and Schufft, whose result stands in the annex.",
-        (*TWO_SOURCES, "Zc = −ΔV / ΔI", "Zu = Δ(V − Z·I) / ΔI" if in_series else "Zu = ΔV / Δ(I − Y·V)"),
+        (*common.TWO_SOURCES, "Zc = −ΔV / ΔI", "Zu = Δ(V − Z·I) / ΔI" if in_series else "Zu = ΔV / Δ(I − Y·V)"),
         (
             "Both sides are linear at each order.",
             "Neither source changes its size between the states. A return to the first state exposes a drift.",

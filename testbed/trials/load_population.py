@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from campaign.analysis.loads.assessment import Assessment, Excerpt, LoadRows, assess
+from campaign.analysis.loads.assessment import Assessment, LoadRows, WindowSamples, assess
 from drivers.simulated.clock import SimulatedClock
 from drivers.simulated.layout import Layout
 from drivers.simulated.loads import Nominal
@@ -24,7 +24,7 @@ THREE_PHASE = LoadRows([0, 1, 2], [3, 4, 5], (0, 1, 2))
 SINGLE_PHASE = LoadRows([0], [1], (0,))
 
 
-def simulated_excerpt(network: Table, voltage: float = 230.0, at: str = "pcc", phases: int = 3) -> Excerpt:
+def simulated_excerpt(network: Table, voltage: float = 230.0, at: str = "pcc", phases: int = 3) -> WindowSamples:
     """Ten cycles from time 0: the voltages, then the currents into the load. Each range is twice the peak."""
     described = Network.model_validate(network)
     frequency = 50 + described.grid.frequency_offset
@@ -36,7 +36,7 @@ def simulated_excerpt(network: Table, voltage: float = 230.0, at: str = "pcc", p
 
     peaks = abs(read(described.model_copy(update={"noise": 0, "bits": 32}), [1e6] * len(probes))).reshape(2, -1).max(1)
     samples = read(described, list(np.repeat(2 * peaks, phases)))
-    return Excerpt(samples, RATE, frequency, lambda hertz: np.ones((len(probes), len(hertz)), complex))
+    return WindowSamples(samples, RATE, frequency, lambda hertz: np.ones((len(probes), len(hertz)), complex))
 
 
 def _inductive(random: Generator) -> Table:
@@ -134,7 +134,7 @@ def random_assessment(feeders: Callable[[Generator], list[Table]], seed: int) ->
     noise = math.exp(random.uniform(math.log(0.002), math.log(0.2)))
     named = {f"feeder {number}": feeder for number, feeder in enumerate(feeders(random))}
     single = seed % 4 == 3
-    excerpt = simulated_excerpt(
+    window_samples = simulated_excerpt(
         {"seed": seed, "noise": noise, "grid": grid, "feeders": named}, phases=1 if single else 3
     )
-    return assess(excerpt, SINGLE_PHASE if single else THREE_PHASE)
+    return assess(window_samples, SINGLE_PHASE if single else THREE_PHASE)

@@ -143,7 +143,7 @@ def trial(changes: tuple[str, ...], seed: int) -> list[tuple[str, str, float, fl
         before = _simulate(Path(scratch) / "before", seed, rating, grid, {"plant": plant}, ATTRIBUTION)
         results = evaluate_campaign(load_plan(before / "plan.toml"), Catalogue(before), Extractor(None, workers=1))
         (before / "results.json").write_text(results_json(results), encoding="utf-8")
-        if not any(e.utility_impedance for model in results.runs[0].evaluation.models for e in model.sound):
+        if not any(e.utility_impedance for model in results.tests[0].models for e in model.sound):
             return []
         for number, name in enumerate(changes):
             change, new_grid, feeders = _changed(name, rng, rating, grid, plant)

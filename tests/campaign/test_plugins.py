@@ -15,6 +15,8 @@ import pytest
 from testbed.plans import QUICK, edited, findings, results
 from testbed.recordings import signal
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 GUIDES = [ROOT / "docs/extending.md", *sorted(ROOT.glob("tests/fixtures/release-*/plug-in.md"))]
 
@@ -90,7 +92,7 @@ HALF_THE_VOLTAGE = {"\nvoltage = 20000": "\nvoltage = 10000"}
 
 
 def checked(extended, folder, limit, changes=None):
-    """The guide's check on a grid with about 2.1 % of distortion. `changes` are made after the measurement."""
+    """The guide's check on 1.6, 0.8, 0.5 and 0.4 %, which make 1.9 %. `changes` are made after the measurement."""
     out = folder / "out"
     extended(
         "run",
@@ -112,7 +114,7 @@ def checked(extended, folder, limit, changes=None):
 def test_a_failing_check_opens_the_report_and_is_exported_with_its_series(extended, tmp_path):
     test, first_page = checked(extended, tmp_path, 1.0)
     assert [check["outcome"] for check in test["checks"]] == ["fail"] * 3
-    assert first_page.startswith("fail The voltage&#39;s THD reaches 2.")
+    assert first_page.startswith("fail The voltage&#39;s THD reaches 1.9")
     assert "largest concern" not in first_page
     extended("export", tmp_path / "out", "--no-waveforms")
     checks, series = (pandas.read_csv(tmp_path / f"out/export/{name}.csv") for name in ("checks", "series"))

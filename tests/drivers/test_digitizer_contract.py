@@ -101,6 +101,7 @@ def test_it_can_be_stopped_in_any_state_and_started_again(rig):
         rig.digitizer.stop()
 
 
+@pytest.mark.slow
 @real_drivers
 @pytest.mark.parametrize("fault", ["overflow", Fault.LOST_REPLY, Fault.DROPPED_LINK])
 def test_nothing_is_delivered_across_a_fault(rig, fault):

@@ -30,6 +30,7 @@ def switch(device):
     switch.disconnect()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [Fault.LOST_REPLY, Fault.LATE_REPLY])
 def test_an_unanswered_command_is_sent_once(device, switch, fault):
     device.inject(fault, "command")
@@ -39,6 +40,7 @@ def test_an_unanswered_command_is_sent_once(device, switch, fault):
     assert device.commands == [("tap", True)]
 
 
+@pytest.mark.slow
 def test_a_late_reply_does_not_answer_the_next_question(device, switch):
     device.inject(Fault.LATE_REPLY, "position")
     with pytest.raises(DriverError):
@@ -47,6 +49,7 @@ def test_a_late_reply_does_not_answer_the_next_question(device, switch):
     assert [switch.read(name).closed for name in ("tap", "bypass", "tap")] == [False, True, False]
 
 
+@pytest.mark.slow
 def test_a_late_command_cannot_undo_the_next_one(device, switch):
     device.inject(Fault.LATE_COMMAND, "command")
     with pytest.raises(DriverError):
@@ -57,6 +60,7 @@ def test_a_late_command_cannot_undo_the_next_one(device, switch):
     assert device.gear.positions["bypass"] is True
 
 
+@pytest.mark.slow
 def test_a_position_that_a_late_command_will_change_is_not_reported(device, switch):
     device.inject(Fault.LATE_COMMAND, "command")
     with pytest.raises(DriverError):
@@ -67,6 +71,7 @@ def test_a_position_that_a_late_command_will_change_is_not_reported(device, swit
     assert reported == device.gear.positions["bypass"]
 
 
+@pytest.mark.slow
 def test_the_next_call_mends_a_dropped_link(device, switch):
     device.inject(Fault.DROPPED_LINK, "command")
     with pytest.raises(DriverError):

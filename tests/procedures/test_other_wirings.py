@@ -8,6 +8,8 @@ import pytest
 
 from testbed.plans import EXAMPLES, findings, results
 
+pytestmark = pytest.mark.slow
+
 TRANSFORMER = (
     '[transformer]\nprobe_voltage = {}\nvector_group = "Dyn5"\nrated_power = {}\nshort_circuit_voltage = 4\n\n'
 )

@@ -6,6 +6,8 @@ import pytest
 
 from testbed.trials.sites import ROWS, Row, count, percentages
 
+pytestmark = pytest.mark.slow
+
 LEAST_DECIDED = {"skew": 0, "sister-plant": 0, "linear": 90, "three-wire": 85, "three-wire-converter": 85}
 
 

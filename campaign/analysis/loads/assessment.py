@@ -31,7 +31,7 @@ _THREE_WIRE = 0.02
 
 
 @dataclass(frozen=True)
-class Excerpt:
+class WindowSamples:
     """Whole cycles shaped (channel, sample), with each current flowing into its load."""
 
     samples: RealArray
@@ -86,9 +86,9 @@ class Assessment:
     """NaN without three phases."""
 
 
-def load_parameters(excerpt: Excerpt, rows: LoadRows) -> dict[str, LoadParameters]:
+def load_parameters(window_samples: WindowSamples, rows: LoadRows) -> dict[str, LoadParameters]:
     """By method. Methods II and III need three phases."""
-    signals = excerpt.filtered
+    signals = window_samples.filtered
     voltage = signals.values[rows.voltages][list(rows.metered)]
     current, derivative = signals.values[rows.currents], signals.derivative[rows.currents]
     if len(current) < 3:
@@ -97,17 +97,17 @@ def load_parameters(excerpt: Excerpt, rows: LoadRows) -> dict[str, LoadParameter
         voltage = voltage - voltage.mean(axis=0)  # The load's star point follows the zero sequence.
     return {
         ADJACENT_SAMPLES: adjacent_samples(voltage, current, derivative),
-        SPACE_VECTOR: space_vector(voltage, current, derivative, excerpt.sample_rate, excerpt.passband),
-        SPACE_VECTOR_REGRESSION: space_vector_regression(voltage, current, excerpt.frequency),
+        SPACE_VECTOR: space_vector(voltage, current, derivative, window_samples.sample_rate, window_samples.passband),
+        SPACE_VECTOR_REGRESSION: space_vector_regression(voltage, current, window_samples.frequency),
     }
 
 
-def assess(excerpt: Excerpt, rows: LoadRows, accuracy: float = 0.0) -> Assessment:
+def assess(window_samples: WindowSamples, rows: LoadRows, accuracy: float = 0.0) -> Assessment:
     """`accuracy` is the relative vector error that the transducers may add to I/V."""
-    parameters = load_parameters(excerpt, rows)
-    indices = {method: found.nonlinearity_index(excerpt.frequency) for method, found in parameters.items()}
-    steps = np.zeros(len(excerpt.samples)) if excerpt.steps is None else excerpt.steps
-    lines = load_lines(excerpt.spectrum, rows.voltages, rows.currents, rows.metered, steps)
+    parameters = load_parameters(window_samples, rows)
+    indices = {method: found.nonlinearity_index(window_samples.frequency) for method, found in parameters.items()}
+    steps = np.zeros(len(window_samples.samples)) if window_samples.steps is None else window_samples.steps
+    lines = load_lines(window_samples.spectrum, rows.voltages, rows.currents, rows.metered, steps)
     return Assessment(
         parameters,
         indices,

@@ -31,8 +31,8 @@ def is_thinned(plan: Plan) -> bool:
 
 def most_kept(keep: int, seconds: float, record_seconds: float) -> float:
     """Seconds of samples that a capture of this length has on the disk at any time."""
-    excerpts = math.ceil(seconds / TEN_MINUTES) * math.ceil(keep / record_seconds) * record_seconds
-    return min(seconds, excerpts + EVENT_SECONDS + EVENT_SHARE * seconds + UNREDUCED_SECONDS)
+    routine = math.ceil(seconds / TEN_MINUTES) * math.ceil(keep / record_seconds) * record_seconds
+    return min(seconds, routine + EVENT_SECONDS + EVENT_SHARE * seconds + UNREDUCED_SECONDS)
 
 
 class Thinner:
@@ -40,7 +40,7 @@ class Thinner:
 
     def __init__(self, keep: int) -> None:
         self._keep = keep
-        self._excerpts: dict[float, float] = defaultdict(float)
+        self._routinely_kept: dict[float, float] = defaultdict(float)
         """Seconds kept, by the number of the 10 min."""
         self._for_events = 0.0
         self._changes: list[float] = []
@@ -65,8 +65,8 @@ class Thinner:
 
     def _is_kept(self, start: float, seconds: float) -> bool:
         del self._changes[: bisect_left(self._changes, start - AROUND_EVENT)]
-        if self._excerpts[start // TEN_MINUTES] < self._keep:
-            self._excerpts[start // TEN_MINUTES] += seconds
+        if self._routinely_kept[start // TEN_MINUTES] < self._keep:
+            self._routinely_kept[start // TEN_MINUTES] += seconds
             return True
         has_event = bool(self._changes) and self._changes[0] <= start + seconds + AROUND_EVENT
         if has_event and self._for_events + seconds <= EVENT_SECONDS + EVENT_SHARE * start:

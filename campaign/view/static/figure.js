@@ -4,9 +4,10 @@ import { element } from "./dom.js";
 import * as palette from "./palette.js";
 
 export const { NEUTRAL: INK, FAINT: GRID, ALARM } = palette;
+const COLOURS = [...palette.CONDUCTORS, ...palette.SERIES.slice(1)];
 
 /** A series' colour is a number, or a side's name. */
-export const colourOf = ({ colour }) => palette.SIDES[colour] ?? palette.SERIES[colour % palette.SERIES.length];
+export const colourOf = ({ colour }) => palette.SIDES[colour] ?? COLOURS[colour % COLOURS.length];
 
 /** The canvas, emptied, as sharp as the screen and measured in CSS pixels. */
 export function blank(canvas) {

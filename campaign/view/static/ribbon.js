@@ -1,7 +1,8 @@
 // The strip above the charts: the time, each capture's state, and the flags and gaps.
 
 import { LEFT, RIGHT } from "./axes.js";
-import { ALARM, INK, blank, colourOf, write } from "./figure.js";
+import { ALARM, INK, blank, write } from "./figure.js";
+import { SERIES } from "./palette.js";
 import { timeTicks } from "./numbers.js";
 
 const PALE = "40"; // An opacity, so that black text can stand on a state's colour.
@@ -29,7 +30,7 @@ export function drawRibbon(canvas, [start, end], tracks, events) {
   const states = [...new Set(tracks.map(({ state }) => state))];
   for (const track of tracks) {
     const number = states.indexOf(track.state);
-    const colour = (number ? colourOf({ colour: number - 1 }) : INK) + PALE;
+    const colour = (number ? SERIES[(number - 1) % SERIES.length] : INK) + PALE;
     box(track, STATES_TOP, colour, "black", track.name, track.state);
   }
   // A dip or a swell also counts as a transient, and lies on top of it.

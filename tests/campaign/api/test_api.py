@@ -10,6 +10,8 @@ import campaign as package
 from campaign.errors import InputError
 from testbed.plans import EXAMPLES, results
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[3]
 RATE = 6400
 

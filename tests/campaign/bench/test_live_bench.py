@@ -69,6 +69,7 @@ def test_a_second_run_on_the_same_bench_is_refused(campaign, tmp_path):
     assert "Another run" in outcome.output
 
 
+@pytest.mark.slow
 def test_a_limit_trips_to_safe_while_the_reactor_is_in(campaign, tmp_path):
     """The reactor lowers the PCC voltage from 20.1 kV to 19.7 kV at tap 2."""
     table = shortened("lvrt")
@@ -81,6 +82,7 @@ def test_a_limit_trips_to_safe_while_the_reactor_is_in(campaign, tmp_path):
     assert "limits.min_voltage" in outcome.output
 
 
+@pytest.mark.slow
 def test_a_contact_that_drops_out_by_itself_ends_the_run(campaign, tmp_path):
     with lvrt_bench(tmp_path) as bench:
 
@@ -109,6 +111,7 @@ def test_the_watchdog_bypasses_and_disconnects_but_moves_no_tap(tmp_path, name):
         )
 
 
+@pytest.mark.slow
 def test_an_absent_switch_does_not_keep_another_from_safe(campaign, tmp_path):
     table = shortened("lvrt")
     with Plc(Switchgear({"lamp": Contactor(True)})) as present:
@@ -123,6 +126,7 @@ def test_an_absent_switch_does_not_keep_another_from_safe(campaign, tmp_path):
     assert "lamp must" not in outcome.output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("flags", "bypassed"), [(["--yes"], True), ([], False)], ids=["armed", "not armed"])
 def test_a_reactor_found_inserted_raises_the_alarm_though_a_second_switch_is_absent(
     campaign, tmp_path, flags, bypassed
@@ -141,6 +145,7 @@ def test_a_wiring_check_that_finds_the_reactor_inserted_raises_the_alarm(campaig
     assert (outcome.status, "Range used" in outcome.output) == (3, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("factor", "limited", "message"),
     [(26 / 20, True, "limits.max_voltage"), (0, False, "dead input"), (math.nan, False, "not numbers")],
@@ -154,6 +159,7 @@ def test_nothing_is_switched_on_a_bad_voltage(campaign, tmp_path, factor, limite
     assert (outcome.status, message in outcome.output) == (1, True)
 
 
+@pytest.mark.slow
 def test_without_limits_arming_warns_and_an_input_that_dies_still_trips(campaign, tmp_path):
     with lvrt_bench(tmp_path, table=shortened("lvrt") | {"limits": {}}) as bench:
         bench.switch.watcher = lambda r: r.contact == "bypass" and r.closed is False and bench.signals.scale_voltage(0)
@@ -163,6 +169,7 @@ def test_without_limits_arming_warns_and_an_input_that_dies_still_trips(campaign
     assert "WARNING: the plan has no [limits]" in outcome.output.partition("may the bench switch?")[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "status"),
     [

@@ -107,6 +107,7 @@ def thinned(tmp_path_factory, whole):
     return thin(copy(whole, tmp_path_factory.mktemp("thinned") / "out"))
 
 
+@pytest.mark.slow
 def test_window_records_give_the_windows_of_the_samples(whole, thinned):
     found = windows(thinned)
     assert_same(found, windows(whole))
@@ -148,6 +149,7 @@ def test_each_kept_excerpt_is_exported_with_its_own_start(campaign, thinned, tmp
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entries", [0, 1, 2, 5])
 def test_a_crash_at_any_step_loses_no_window_and_the_next_run_finishes(whole, thinned, tmp_path, entries):
     out = copy(whole, tmp_path / "out")

@@ -101,6 +101,7 @@ def test_a_resumed_passive_test_pools_its_parts_even_at_another_sample_rate(run,
     assert "digitizer.sample_rate was 1000 and is now 2000" in results(out)["warnings"][0]
 
 
+@pytest.mark.slow
 def test_the_evaluation_reads_only_the_samples_that_came_last(run, tmp_path, monkeypatch):
     read, read_samples = set(), tasks.read_samples
     monkeypatch.setattr(tasks, "read_samples", lambda record, *rest: read.add(record) or read_samples(record, *rest))
@@ -109,6 +110,7 @@ def test_the_evaluation_reads_only_the_samples_that_came_last(run, tmp_path, mon
     assert all(record.first >= 110_000 for record in read)
 
 
+@pytest.mark.slow
 def test_a_thinned_run_outlives_the_death_of_its_phasor_process(campaign, run, tmp_path, monkeypatch):
     take, killed = phasor_process.PhasorProcess._take, []
 
@@ -126,6 +128,7 @@ def test_a_thinned_run_outlives_the_death_of_its_phasor_process(campaign, run, t
     assert campaign("verify", out).output == "3 records checked: all match the journal.\n"
 
 
+@pytest.mark.slow
 def test_a_test_ends_once_its_power_bins_are_full(run, tmp_path):
     step = '[[simulation.events]]\ntime = {}\nparameter = "plant.power"\nvalue = {}\n'
     ramp = "".join(step.format(600 * number - 300, 10_000 - 1000 * number) for number in range(1, 11))

@@ -27,6 +27,7 @@ def copy(finished, tmp_path):
     return shutil.copytree(finished, tmp_path / "copy")
 
 
+@pytest.mark.slow
 def test_a_run_returns_to_state_one_and_ends_safe(finished):
     assert [entry["state"] for entry in journal(finished, "capture")] == ["normal", "tap 1", "tap 2", "normal"]
     assert len(journal(finished, "command")) == len(journal(finished, "confirmed")) > 0
@@ -44,6 +45,7 @@ def test_a_record_describes_itself(finished):
     assert results(finished)["simulated"] is True
 
 
+@pytest.mark.slow
 def test_replay_gives_the_same_results_and_changes_no_record(campaign, finished, copy, tmp_path):
     before = {path: path.read_bytes() for path in (*copy.rglob("*.h5"), copy / "journal.jsonl")}
     shutil.rmtree(copy / "cache", ignore_errors=True)
@@ -52,6 +54,7 @@ def test_replay_gives_the_same_results_and_changes_no_record(campaign, finished,
     assert before == {path: path.read_bytes() for path in before}
 
 
+@pytest.mark.slow
 def test_replay_corrects_a_transducer_and_keeps_the_earlier_report(campaign, finished, copy):
     plan = copy / "plan.toml"
     plan.write_text(plan.read_text(encoding="utf-8").replace("ratio = 25 ", "ratio = 50 "), encoding="utf-8")
@@ -97,6 +100,7 @@ def test_verify_names_each_missing_changed_and_damaged_record(campaign, copy):
     assert campaign("replay", copy).status == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "damage",
     [lambda lines: lines[:20] + lines[21:], lambda lines: [], lambda lines: [*lines[:5], b"\xff\x00", *lines[6:]]],
@@ -129,6 +133,7 @@ def test_a_limit_trips_to_the_safe_state(campaign, tmp_path, change, limit, time
     assert campaign("verify", tmp_path / "out").status == 0
 
 
+@pytest.mark.slow
 def test_resume_measures_the_unfinished_test_again_and_keeps_the_earlier_records(campaign, tmp_path):
     out = tmp_path / "out"
     assert (
@@ -158,6 +163,7 @@ def test_resume_measures_the_unfinished_test_again_and_keeps_the_earlier_records
     assert campaign("verify", out).status == 0
 
 
+@pytest.mark.slow
 def test_a_capacitor_is_given_its_discharge_time(campaign, tmp_path):
     assert campaign("run", edited("hvrt", tmp_path, QUICK), "--simulate", "--out", tmp_path / "out").status == 0
     normal, capacitor, _ = (datetime.fromisoformat(entry["started"]) for entry in journal(tmp_path / "out", "capture"))
@@ -203,6 +209,7 @@ def test_resume_refuses_other_coils_and_deleted_limits(campaign, copy, tmp_path,
     assert (copy / "journal.jsonl").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_resume_shows_a_mended_address_and_limit(campaign, copy, tmp_path):
     plan = edited(copy / "plan.toml", tmp_path, {"port = 502": "port = 503", "max_thd = 8": "max_thd = 9"})
     outcome = campaign("run", plan, "--simulate", "--out", copy, "--resume")
@@ -216,6 +223,7 @@ def test_resume_refuses_an_older_copy_of_the_journal(campaign, copy):
     assert (outcome.status, "older than the records" in outcome.output, path.read_bytes()) == (2, True, older)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["report.html", "results.json"])
 def test_verify_covers_the_outputs_and_replay_keeps_one_that_differs(campaign, copy, name):
     assert campaign("replay", copy).status == 0
@@ -228,6 +236,7 @@ def test_verify_covers_the_outputs_and_replay_keeps_one_that_differs(campaign, c
     assert campaign("verify", copy).status == 0
 
 
+@pytest.mark.slow
 def test_the_report_lists_each_changed_key_though_the_journal_is_lost(campaign, copy, tmp_path):
     changes = {"ratio = 25 ": "ratio = 50 ", "inductance = 0.11459": "inductance = 0.12", "max_thd = 8": ""}
     edited(copy / "plan.toml", tmp_path, changes | {'operator = ""': 'operator = "Kim"'}).replace(copy / "plan.toml")
@@ -240,6 +249,7 @@ def test_the_report_lists_each_changed_key_though_the_journal_is_lost(campaign, 
     )
 
 
+@pytest.mark.slow
 def test_strays_are_named_and_block_nothing(campaign, finished, copy):
     record = min(copy.rglob("*.h5"))
     strays = f"._{record.name}", f"{record.stem} (1).h5"

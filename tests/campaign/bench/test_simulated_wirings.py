@@ -11,6 +11,8 @@ from testbed.plans import EXAMPLES
 from testbed.sites import OMEGA, polar, sampled, spectrum
 from testbed.standins.bench import write_plan
 
+pytestmark = pytest.mark.slow
+
 STAR, LINES, ARON = ("L1 L2 L3", "L1 L2 L3"), ("L12 L23 L31", "L1 L2 L3"), ("L12 L32", "L1 L3")
 ORDERS = np.array([1, 3, 5, 7])
 GRID = {

@@ -68,6 +68,7 @@ def test_any_procedure_s_states_and_sweep_can_set_the_source(campaign, tmp_path)
     ]
 
 
+@pytest.mark.slow
 def test_the_template_gives_the_simulator_s_results_through_the_driver(campaign, tmp_path):
     table = shortened("fingerprint")
     table["tests"][0] |= {"orders": [5, 7], "windows": 2}
@@ -89,6 +90,7 @@ def test_the_template_gives_the_simulator_s_results_through_the_driver(campaign,
     assert len(journal(tmp_path / "out", "source-confirmed")) >= len(journal(tmp_path / "out", "source-command")) >= 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("safe", ["off", "sine"])
 def test_a_trip_leaves_the_source_as_the_plan_chose(campaign, tmp_path, safe):
     with source_bench(tmp_path, safe=safe) as bench:
@@ -99,6 +101,7 @@ def test_a_trip_leaves_the_source_as_the_plan_chose(campaign, tmp_path, safe):
     assert (outcome.status, "limits.max_voltage" in outcome.output) == (1, True)
 
 
+@pytest.mark.slow
 def test_a_source_that_trips_by_itself_is_not_switched_on_again(campaign, tmp_path):
     with source_bench(tmp_path, safe="sine") as bench:
         at_a_step(bench, lambda: bench.gear.drive("output", False))
@@ -106,6 +109,7 @@ def test_a_source_that_trips_by_itself_is_not_switched_on_again(campaign, tmp_pa
         assert (bench.source.commands.count(("output", True)), bench.is_safe) == (1, True)
 
 
+@pytest.mark.slow
 def test_a_dead_probe_stops_the_run_before_the_first_step(campaign, tmp_path):
     with source_bench(tmp_path) as bench:
         bench.signals.scale_voltage(0)
@@ -114,6 +118,7 @@ def test_a_dead_probe_stops_the_run_before_the_first_step(campaign, tmp_path):
     assert "limits.min_voltage" in outcome.output
 
 
+@pytest.mark.slow
 def test_a_setting_that_is_not_taken_keeps_the_output_off(campaign, tmp_path):
     with source_bench(tmp_path) as bench:
         bench.source.watcher = lambda _: [phase.update(CURR=40) for phase in bench.source.phases] and None
@@ -122,6 +127,7 @@ def test_a_setting_that_is_not_taken_keeps_the_output_off(campaign, tmp_path):
     assert (outcome.status, "did not take the setting" in outcome.output) == (1, True)
 
 
+@pytest.mark.slow
 def test_a_source_found_on_raises_the_alarm_until_it_is_made_safe(campaign, tmp_path):
     with source_bench(tmp_path, found={"output": True}) as bench:
         set_by_panel(bench)

@@ -19,6 +19,8 @@ from testbed.standins.disk import hang
 from testbed.standins.drivers import wait_for
 from testbed.standins.process import Command
 
+pytestmark = pytest.mark.slow
+
 OVERVOLTAGE = 26 / 20
 PATIENCE = 60
 

@@ -7,6 +7,8 @@ import pytest
 from campaign.cli.templates import templates
 from testbed.plans import EXAMPLES, edited, results
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_demo_gives_a_complete_folder(campaign, tmp_path):
     outcome = campaign("demo", "--out", tmp_path)

@@ -2,8 +2,12 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 from drivers.pulse.device import Device
 from drivers.pulse.emulator import Emulator, SocketLine
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_emulator_that_a_user_starts_passes_the_check(campaign):

@@ -135,6 +135,7 @@ def test_without_dask_the_extra_is_named(stored, plan, monkeypatch):
         windows_of(stored, plan, scheduler="tcp://127.0.0.1:8786")
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_windows_although_a_worker_is_killed(tmp_path, plan, monkeypatch):
     distributed = pytest.importorskip("distributed")
     stored = store(tmp_path / "records", {0.0: signal(400)}, RATE, 10 * RATE)

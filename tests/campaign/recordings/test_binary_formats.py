@@ -14,6 +14,8 @@ from scipy.io import wavfile
 from campaign.errors import InputError
 from testbed.recordings import RATE, json_in, load, save_cev, save_isf, save_matlab, save_wav, signal
 
+pytestmark = pytest.mark.slow
+
 TIME, VALUES = signal()
 RECORD = Path(__file__).parents[2] / "fixtures/format-1/run/records/01-lvrt-reactor/001-normal-000001.h5"
 

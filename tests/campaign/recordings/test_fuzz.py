@@ -29,6 +29,8 @@ from testbed.recordings import (
     signal,
 )
 
+pytestmark = pytest.mark.slow
+
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "60"))
 TIME, VALUES = signal(24)
 CHANNELS = (["U", "I"], ["V", "A"], VALUES, RATE)

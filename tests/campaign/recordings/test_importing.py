@@ -19,6 +19,8 @@ from testbed.recordings import (
     signal,
 )
 
+pytestmark = pytest.mark.slow
+
 TIME, VALUES = signal(6400)
 
 

@@ -5,6 +5,8 @@ import pytest
 from testbed.plans import QUICK, edited
 from testbed.viewing import OFFLINE, installed_browser
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "<script>document.title='x'</script> $1 & $2"
 SECOND_TEST = """
 [[tests]]

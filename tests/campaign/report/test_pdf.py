@@ -18,6 +18,8 @@ from campaign.results.file import read_results
 from campaign.results.levels import Bound
 from testbed.plans import QUICK, edited
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "<b>{{7*7}}</b> & <img src=x> $a$"
 DIP = """
 [[simulation.events]]

@@ -84,6 +84,7 @@ def test_a_frame_that_cannot_be_replaced_keeps_no_stop_away(held):
         wait_for(lambda: held.stop.cause, 60)
 
 
+@pytest.mark.slow
 def test_a_feed_that_hangs_does_not_keep_the_run(held):
     hanging, released = threading.Event(), threading.Event()
     held.status.sight = replace(held.status.sight, contacts=lambda: hanging.set() or released.wait())
@@ -112,6 +113,7 @@ def test_a_dead_input_is_no_sound_wiring(held, value):
         assert "not a steady 50 Hz" in await_live(LiveRun(held.out))["reading"]["faults"][0]
 
 
+@pytest.mark.slow
 def test_the_page_draws_running_values_and_greys_old_samples(held, page):
     counts = {"intervals": np.array([3, np.nan, 1])}
     held.status.running = Running("1 of 3 bins", "Power bins", ["0 %", "10 %", "20 %"], counts, goal=3)

@@ -12,7 +12,7 @@ from testbed.plans import journal
 from testbed.standins.bench import StandInBench, example, write_plan
 from testbed.viewing import HOSTILE, address_of, drawn_series, printed, served, started
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")]
 STALE = re.compile(r"\bstale\b(?!-)")
 
 

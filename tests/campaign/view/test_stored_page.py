@@ -34,6 +34,7 @@ def shown(page, address):
     return page
 
 
+@pytest.mark.slow
 def test_a_flagged_dip_is_found_and_zoomed_to(shown):
     shown.locator("#events button", has_text="dip").click()
     await_drawing(shown)
@@ -56,6 +57,7 @@ def test_one_sample_shows_in_the_whole(shown):
     assert [canvas.evaluate(INK_ABOVE, [share, 1 / 3]) for share in (3.4 / 4, 3.5 / 4)] == [False, True]
 
 
+@pytest.mark.slow
 def test_a_dragged_stretch_gives_start_and_end_in_the_file(shown):
     box = shown.locator("#timeline-charts canvas").first.bounding_box()
     for share, act in ((0.1, shown.mouse.down), (0.4, shown.mouse.up)):
@@ -78,6 +80,7 @@ def test_an_order_is_shown_over_time_and_against_power(shown):
     assert angles["x"][:8] == pytest.approx([-2300] * 8, 1e-3)
 
 
+@pytest.mark.slow
 def test_every_tab_works_offline_and_users_text_stays_text(page, address):
     requests, complaints = [], []
     page.on("request", lambda request: requests.append(request.url))

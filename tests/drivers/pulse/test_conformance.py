@@ -8,6 +8,8 @@ from drivers.pulse.emulator import Emulator, SocketLine
 from drivers.pulse.link import Link
 from drivers.pulse.messages import TOKEN, State
 
+pytestmark = pytest.mark.slow
+
 
 class Sloppy(Device):
     """Its token never changes, its watchdog never expires, and it forgets its limit."""

@@ -37,6 +37,7 @@ def rig():
         yield build
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command", [Command.WRITE, Command.ARM, Command.START, Command.KEEP_ALIVE], ids=lambda c: c.name
 )
@@ -97,6 +98,7 @@ def test_what_happens_to_the_device_is_named_and_stays_an_error(rig, event, mess
     assert bench.outputs == [INJECTION, None]
 
 
+@pytest.mark.slow
 def test_it_does_not_start_without_lock(rig):
     bench = rig()
     bench.device.locked = False
@@ -105,6 +107,7 @@ def test_it_does_not_start_without_lock(rig):
     assert bench.outputs == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", [SocketLine, pytest.param(PtyLine, marks=POSIX)])
 def test_after_unplugging_the_stop_is_unconfirmed_and_the_watchdog_ends_the_injection(rig, line):
     bench = rig(line, watchdog=0.6)

@@ -131,11 +131,11 @@ def test_each_bin_has_its_own_statistics():
     np.testing.assert_allclose(tables.angle_ratio[place], [1, 0.5, np.nan])
 
 
-def judge_of(windows, impedances=None, gain_error=0.0):
+def judge_of(windows, impedances=None, margin=0.0):
     observation = observe([GivenCapture(windows)], ROWS, impedances, None)
     values = observation.basis.values()
     found = levels(values, ROWS, impedances)
-    return Judge(observation, observation.basis, found, values.end, ROWS, [gain_error] * 2, [0, 0], None, 10, False)
+    return Judge(observation, observation.basis, found, values.end, ROWS, [margin] * 2, [0, 0], None, 10, False)
 
 
 def at_order_5(judge):
@@ -146,7 +146,7 @@ def at_order_5(judge):
     ("level", "verdict"), [(5.8, "pass"), (5.9, "undetermined"), (6.1, "undetermined"), (6.2, "fail")]
 )
 def test_a_value_within_the_transducers_accuracy_of_the_limit_is_undetermined(level, verdict):
-    assert at_order_5(judge_of(windows_of(np.full(5, level)), gain_error=0.01)).verdict == verdict
+    assert at_order_5(judge_of(windows_of(np.full(5, level)), margin=0.02)).verdict == verdict
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,8 @@ import pytest
 import campaign as api
 from testbed.plans import edited, results
 
+pytestmark = pytest.mark.slow
+
 PHASE_VOLTAGE = 20e3 / math.sqrt(3)
 SHORT = {
     "duration = 86400": "duration = 18000",

@@ -69,6 +69,7 @@ def imported(campaign, tmp_path):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("nominal", "frequency"), [(50, 49.95), (60, 60.04)])
 def test_bands_equal_sums_worked_out_in_closed_form(imported, tmp_path, nominal, frequency):
     # The bands' windows are not synchronised, so their lines lie at multiples of 5 Hz.
@@ -81,6 +82,7 @@ def test_bands_equal_sums_worked_out_in_closed_form(imported, tmp_path, nominal,
             assert band["max"] == pytest.approx(rms, abs=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("nominal", "frequency", "cycles"), [(50, 49.95, 10), (60, 60.04, 12)])
 def test_groups_equal_sums_worked_out_in_closed_form(imported, tmp_path, nominal, frequency, cycles):
     line = 1 / cycles
@@ -163,6 +165,7 @@ def test_noise_does_not_fail_a_limit_and_does_not_excuse_a_harmonic(imported, tm
     assert sum(check["margin"] < 0 and "noise" in (check["reason"] or "") for check in checks) > 24
 
 
+@pytest.mark.slow
 def test_a_rating_in_the_wrong_unit_is_not_used(imported, tmp_path):
     result = imported(write_record(tmp_path, {"u": {1: 230}, "i": {1: 100, 5: 1}}), site="rated_power = 69")
     assert "far above site.rated_power" in result.warnings
@@ -197,6 +200,7 @@ def test_bad_keys_are_refused(campaign, tmp_path, keys, message):
     assert message in outcome.output
 
 
+@pytest.mark.slow
 def test_the_real_plant_record_agrees_with_a_plain_fourier_transform(imported, shared):
     import comtrade
     from scipy.interpolate import make_interp_spline
@@ -269,6 +273,7 @@ def test_a_live_test_records_without_gaps_and_flags_a_dip(campaign, tmp_path):
     assert {valid for flags, valid in zip(series["flags"], series["valid"], strict=True) if "dip" in flags} == {False}
 
 
+@pytest.mark.slow
 def test_a_simulated_day_of_wind_tells_the_turbines_excess_from_the_grids(campaign, tmp_path):
     (tmp_path / "plan.toml").write_text(EXAMPLE.read_text("utf-8").replace("excerpt = 3", "excerpt = 1"), "utf-8")
     assert campaign("run", tmp_path / "plan.toml", "--simulate", "--out", tmp_path / "out").status == 0

@@ -192,6 +192,7 @@ def test_a_live_run_has_the_filter_in_for_its_first_step_only(campaign, tmp_path
     assert result.orders[5]["shares"]["rectifier"] > 100
 
 
+@pytest.mark.slow
 def test_the_laboratory_shows_what_the_article_found():
     laboratory = simulate(PLAN.read_text(encoding="utf-8"))
     for experiment, linear in [("1.", "motor"), ("3.", "motor"), ("2.3", "bank"), ("4.2", "bank"), ("4.4", "bank")]:

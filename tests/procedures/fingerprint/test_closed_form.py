@@ -38,15 +38,18 @@ def test_each_term_of_a_random_device_is_within_one_percent():
     assert max(error for _, error, _ in cases) < 0.01
 
 
+@pytest.mark.slow
 def test_the_intervals_cover_the_terms_of_noisy_devices():
     assert np.mean([covers for seed in (1, 2) for *_, covers in closed_form(True, seed)]) >= 0.92
 
 
+@pytest.mark.slow
 def test_a_converter_s_currents_are_predicted_better_than_by_its_norton_model():
     ((fingerprint, norton),) = converter(1, backgrounds=1)[0][1.0]
     assert fingerprint < min(0.02, norton / 3)
 
 
+@pytest.mark.slow
 def test_three_phases_give_each_phase_and_the_natural_sequences(three_phase):
     test = results(three_phase)["tests"][0]
     assert max(error for _, error, _ in against_truth(device_of(), test)) < 0.05
@@ -82,6 +85,7 @@ def test_predict_solves_the_coupled_orders_on_a_stated_grid(campaign, three_phas
     assert [row["voltage"]["value"] for row in rows] == pytest.approx(100 * abs(voltage) / VOLTAGE, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_sweep_shows_each_power_s_impedance_and_map(campaign, tmp_path):
     plan = edited(
         "fingerprint", tmp_path, {"[5, 7, 11, 13, 17, 19]": "[5]", "[1, 2]": "[1]", "windows = 5": "windows = 2"}
@@ -123,6 +127,7 @@ class Warming(Device):
         return super().answer(voltage, progress) + 0.2 * progress * self.source
 
 
+@pytest.mark.slow
 def test_a_drift_is_named_and_leaves_the_impedance_alone(tmp_path):
     test = evaluated(recorded(tmp_path, device_of(Warming)))
     assert value(test["findings"][0]["customer_impedance"]) == pytest.approx(1 / device_of().direct[0, 0], rel=0.002)

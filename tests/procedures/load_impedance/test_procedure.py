@@ -66,6 +66,7 @@ def test_the_reference_circuit(imported, shared, check_circuit):
     assert "R(t) and L(t)" in (out / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_example_runs_and_replays_alike(campaign, tmp_path):
     assert campaign("run", EXAMPLES / "load-impedance.toml", "--simulate", "--out", tmp_path / "a").status == 0
     assert campaign("replay", tmp_path / "a", "--out", tmp_path / "b").status == 0
@@ -73,6 +74,7 @@ def test_the_example_runs_and_replays_alike(campaign, tmp_path):
     assert results(tmp_path / "a")["tests"] == results(tmp_path / "b")["tests"]
 
 
+@pytest.mark.slow
 def test_an_unbalanced_load_is_warned_of_and_an_idle_feeder_is_not_judged(campaign, tmp_path):
     text = (EXAMPLES / "load-impedance.toml").read_text(encoding="utf-8")
     loads = '[simulation.feeders.drive]\nkind = "impedance"\nresistance = 1e6\n'
@@ -94,6 +96,7 @@ def test_a_single_phase_gets_method_one_with_the_channels_delay_undone(single_ph
     assert "only Method I" in warnings(out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("emitting", "verdict"), [(0.0, "linear"), (0.1, "undetermined"), (0.5, "nonlinear")])
 def test_a_long_record_is_sampled_throughout(single_phase, tmp_path, emitting, verdict):
     def current(angle):
@@ -130,6 +133,7 @@ def test_the_real_car_charger(single_phase, shared, number, verdict):
     assert "The record lasts 0.13 s" in warnings(out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "clamp", "verdict"),
     [("meas23", "I_ch2_f", "linear"), ("meas23", "I_ch1_f0", "nonlinear"), ("meas21", "I_ch1_f0", "undetermined")],

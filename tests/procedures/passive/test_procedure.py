@@ -40,6 +40,7 @@ def on_first_phase(folder, method, key, test=0):
     return {found["order"]: found.get(key) for found in findings(folder, method, test) if found["phase"] == "L1"}
 
 
+@pytest.mark.slow
 def test_all_methods_agree_with_the_network_and_a_replay_with_the_run(simulated, campaign, tmp_path):
     out = simulated({"orders = [5, 7, 11, 13]": "orders = [5, 7, 11, 13, 23]"})
     for method in ("fluctuation", "regression", KNOWN):
@@ -59,6 +60,7 @@ def test_all_methods_agree_with_the_network_and_a_replay_with_the_run(simulated,
     assert results(out)["tests"] == results(tmp_path / "again")["tests"]
 
 
+@pytest.mark.slow
 def test_without_impedances_the_verdicts_state_their_assumption(simulated):
     out = simulated(UNKNOWN)
     assert not findings(out, KNOWN)
@@ -76,6 +78,7 @@ def test_a_linear_customer_under_a_fluctuating_background_is_cleared(simulated):
     assert "the utility's source fluctuates" in on_first_phase(out, "regression", "reason")[5]
 
 
+@pytest.mark.slow
 def test_reversed_clamps_give_no_verdict(simulated, campaign, tmp_path):
     out = simulated(UNKNOWN)
     text = (out / "plan.toml").read_text(encoding="utf-8")
@@ -130,6 +133,7 @@ def test_a_weak_grid_withholds_the_verdicts_that_need_a_large_customer_impedance
     assert "|Zc| may not be much above |Zu|" in on_first_phase(out, "regression", "reason")[11]
 
 
+@pytest.mark.slow
 def test_a_stated_impedance_that_the_record_contradicts_gives_no_verdict(simulated):
     out = simulated({STATED_UTILITY: "utility_impedance = { inductance = 8.4e-3, by_order = { 11 = [1, 60] } }\n"})
     assert on_first_phase(out, KNOWN, "current_source") == CAUSES | {11: "undetermined"}
@@ -147,6 +151,7 @@ def test_sides_that_lead_in_turn_are_pointed_out(simulated):
     assert "At orders 5 and 7 each side causes the harmonic voltage for part of the time" in warnings(out)
 
 
+@pytest.mark.slow
 def test_an_earlier_test_lends_its_impedances_to_a_steady_record(campaign, shared, tmp_path):
     folder = shared / "circuits/series-idle"
     later = f"""
@@ -165,6 +170,7 @@ states = [{{ name = "normal", file = "{folder.as_posix()}/normal.csv" }}]
     assert {order: found[order]["abs"] for order in ratios} == pytest.approx(ratios, rel=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "voltage", "channels"),
     [("mhkit-modaq/2020224_181521_PowRaw.csv", 13800, MHKIT), ("ev-cpw-mustang/Waveform_2.csv", 208, CAR)],

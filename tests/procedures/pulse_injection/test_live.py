@@ -66,6 +66,7 @@ def simulated(campaign, tmp_path_factory):
     return out
 
 
+@pytest.mark.slow
 def test_the_example_follows_its_grid_on_three_phases(simulated):
     findings = results_of(simulated)["findings"]
     assert [finding.get("sequence") for finding in findings].count(None) == 18
@@ -109,6 +110,7 @@ def run_simulated(campaign, tmp_path, table):
     return campaign("run", write_plan(table, tmp_path / "plan.toml"), "--simulate", "--out", tmp_path / "out")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("overstated", "ceiling"), [(8, 2.0), (1000, 20.0)])
 def test_the_distortion_limit_holds_though_the_site_data_promise_a_stiffer_grid(
     campaign, tmp_path, overstated, ceiling
@@ -132,6 +134,7 @@ def test_with_a_dead_clamp_the_probes_stop_rising_below_the_limit(campaign, tmp_
     assert 0.3 < max(added_percent(tmp_path / "out")) < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("noise", "ceiling", "expected"), [(0.01, 0.3, 0.3), (1e-6, 20.0, None)], ids=["noisy", "clean"]
 )
@@ -184,6 +187,7 @@ def serial_bench(path):
         yield site, emulator
 
 
+@pytest.mark.slow
 def test_a_whole_run_goes_through_pyserial_and_the_emulator(campaign, tmp_path):
     with serial_bench(tmp_path / "plan.toml") as (site, _):
         outcome = campaign("run", tmp_path / "plan.toml", "--yes", "--out", tmp_path / "out")
@@ -194,6 +198,7 @@ def test_a_whole_run_goes_through_pyserial_and_the_emulator(campaign, tmp_path):
         assert found == pytest.approx(customer_impedance(finding["order"]), rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "status", "message"),
     [

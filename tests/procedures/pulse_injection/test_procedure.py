@@ -21,6 +21,7 @@ def verdicts(finding):
     return finding["current_source"], finding["voltage_source"]
 
 
+@pytest.mark.slow
 def test_the_reference_circuit(campaign, shared, check_circuit, tmp_path):
     circuit = shared / "circuits" / "pulse-injection"
     assert campaign("import", circuit / "plan.toml", "--out", tmp_path / "out").status == 0
@@ -58,6 +59,7 @@ def test_verdicts_follow_the_sources_and_a_quiet_recording_shows_the_interharmon
     assert max(found[5]["time"]) < 1
 
 
+@pytest.mark.slow
 def test_a_resonance_is_found_with_its_time(campaign, tmp_path):
     """A capacitor of 72/h Ω resonates with the grid's 0.25·h Ω at order √288 = 17."""
     capacitor = Circuit(customer=lambda order: 0.3 - 72j / order)
@@ -70,6 +72,7 @@ def test_a_resonance_is_found_with_its_time(campaign, tmp_path):
     assert list(by_order(test)) == list(range(2, 51))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("signs", "suspect"), [((1, -1, 1), "the PCC current"), ((1, 1, -1), "the injector's"), ((-1, 1, 1), "the voltage")]
 )

@@ -38,6 +38,7 @@ def continuous(*events):
     }, bank + script
 
 
+@pytest.mark.slow
 def test_reference_circuit(shared, campaign, check_circuit, tmp_path):
     assert campaign("import", shared / "circuits/switching/plan.toml", "--out", tmp_path).status == 0
     check_circuit(shared / "circuits/switching/truth.json", tmp_path / "results.json")
@@ -51,6 +52,7 @@ def test_the_papers_cases_name_the_right_side(case):
         assert found["critical-admittance"].current_source in (found[INDICES].current_source, "undetermined")
 
 
+@pytest.mark.slow
 def test_each_switching_gives_an_estimate_and_they_agree(simulated):
     out = simulated({"repeats = 1 ": "repeats = 2 "})
     for finding, dual in zip(findings(out, INDICES), findings(out, "critical-admittance"), strict=True):
@@ -84,6 +86,7 @@ def test_a_stated_impedance_stands_in_for_the_other_side(simulated):
     assert "the plan's customer_impedance" in warnings(out)
 
 
+@pytest.mark.slow
 def test_switchings_are_found_in_one_recording(simulated):
     events = [
         (3.13, "extra.resistance", 250),
@@ -105,6 +108,7 @@ def test_a_steady_recording_has_no_switching(simulated):
     assert results(out)["tests"][0]["answer"] == ["There is no verdict, because no switching was found."]
 
 
+@pytest.mark.slow
 def test_sides_named_the_wrong_way_round_give_no_verdict(shared, campaign, tmp_path):
     swapped = {'switched = "customer"': 'switched="utility"', 'switched = "utility"': 'switched = "customer"'}
     assert (

@@ -36,6 +36,7 @@ def verdicts(folder):
     return {finding[key] for finding in findings(folder, FIT) for key in ("voltage_source", "current_source")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["series-idle", "series-loaded", "series-rectifier", "parallel"])
 def test_reference_circuits(name, shared, campaign, check_circuit, tmp_path):
     circuit = shared / "circuits" / name
@@ -49,6 +50,7 @@ def test_reference_circuits(name, shared, campaign, check_circuit, tmp_path):
     assert all(f["voltage_source"] == "undetermined" and f["reason"] for f in published if f["unreliable"])
 
 
+@pytest.mark.slow
 def test_random_networks_meet_the_targets():
     wrong, given, covered = networks.percentages(networks.score(range(2000, 2025))[FIT])
     assert wrong <= 0.5
@@ -56,6 +58,7 @@ def test_random_networks_meet_the_targets():
     assert covered >= 92
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", ["lvrt", "hvrt"])
 def test_a_live_run_finds_the_simulated_sources(example, simulated):
     out = simulated(example, {"fluctuation = 1.5": "fluctuation = 0"})
@@ -68,12 +71,14 @@ def test_a_live_run_finds_the_simulated_sources(example, simulated):
             assert (finding["voltage_source"], finding["reason"]) == ("undetermined", "the order is in the noise")
 
 
+@pytest.mark.slow
 def test_the_template_alternates_its_states(simulated):
     out = simulated("lvrt", {"repeats = 3": "repeats = 3"})
     assert [capture.state for capture in load(out).captures] == ["normal", "tap 1", "tap 2"] * 3 + ["normal"]
     assert {"utility", "customer"} <= verdicts(out)
 
 
+@pytest.mark.slow
 def test_equal_sources_are_undetermined(simulated):
     out = simulated("lvrt", {"5 = [0.7, 130]": "5 = [2.2, 130]"})
     for finding in findings(out, FIT)[:3]:
@@ -81,6 +86,7 @@ def test_equal_sources_are_undetermined(simulated):
         assert finding["reason"] == "the interval of Vu/Vc contains 1"
 
 
+@pytest.mark.slow
 def test_a_grid_that_changes_during_the_test_is_exposed(simulated):
     event = '[[simulation.events]]\ntime = 3.3\nparameter = "grid.emission"\nvalue = 1.6\n[simulation.grid]'
     out = simulated("lvrt", {"[simulation.grid]": event})
@@ -89,6 +95,7 @@ def test_a_grid_that_changes_during_the_test_is_exposed(simulated):
     assert low < 1.3 / 0.8 < 1.6 * 1.3 / 0.8 < (high or np.inf)
 
 
+@pytest.mark.slow
 def test_a_moved_operating_point_and_a_dip_are_reported(simulated):
     events = (
         '[[simulation.events]]\ntime = 1.7\nparameter = "turbine.power"\nvalue = 1e6\n'
@@ -99,6 +106,7 @@ def test_a_moved_operating_point_and_a_dip_are_reported(simulated):
     assert "of 12 windows left out" in warnings(out)
 
 
+@pytest.mark.slow
 def test_stated_accuracy_widens_the_intervals(idle):
     coarse = {
         "[[tests]]": "[transducers.t]\naccuracy = { gain = 5, phase = 3 }\n[[tests]]",
@@ -110,6 +118,7 @@ def test_stated_accuracy_widens_the_intervals(idle):
     assert "accuracy" not in warnings(out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "warning"),
     [
@@ -125,6 +134,7 @@ def test_wrong_wiring_gives_a_warning_and_no_verdict(idle, changes, warning):
     assert verdicts(out) == {"undetermined"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -166,6 +176,7 @@ def test_a_state_without_usable_windows_gives_no_verdict(simulated):
     assert "clipping" in warnings(out)
 
 
+@pytest.mark.slow
 def test_noise_alone_gives_no_verdict_at_any_order(idle):
     out = idle({"orders = [5, 7, 11, 13, 17, 23]": ""})
     decided = {f["order"] for f in results(out)["tests"][0]["findings"] if "reason" not in f}
@@ -173,6 +184,7 @@ def test_noise_alone_gives_no_verdict_at_any_order(idle):
     assert np.unique([finding["order"] for finding in findings(out, FIT)]).tolist() == list(range(2, 51))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("voltage", [97, 100, 102])
 def test_an_eight_bit_oscilloscope_gives_no_wrong_verdict(campaign, tmp_path, voltage):
     coarse = {

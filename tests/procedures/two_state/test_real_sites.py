@@ -27,6 +27,7 @@ def verdicts(folder):
     return {finding[key] for finding in findings(folder, FIT) for key in QUESTIONS}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["star", "aron", "low-side", "one-recording"])
 def test_each_wiring_gives_the_pccs_answer(shared, tmp_path, name):
     site = shared / f"sites/wiring-{name}"
@@ -39,6 +40,7 @@ def test_each_wiring_gives_the_pccs_answer(shared, tmp_path, name):
     assert "undetermined" not in verdicts(out)
 
 
+@pytest.mark.slow
 def test_one_recording_gives_every_visit(shared, tmp_path):
     out = imported(shared / "sites/wiring-one-recording/plan.toml", tmp_path)
     assert [capture.state for capture in package.load(out).captures] == ["normal", "tap1"] * 3 + ["normal"]
@@ -50,6 +52,7 @@ def test_one_recording_with_fewer_states_than_the_plan_is_refused(shared, tmp_pa
         imported(shared / "sites/wiring-one-recording/plan.toml", tmp_path, {'name = "tap1"': third})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("site", "changes", "named"),
     [
@@ -75,6 +78,7 @@ def test_a_wiring_that_contradicts_the_plan_is_named_and_not_judged(shared, tmp_
     assert {f[key] for f in results(out)["tests"][0]["findings"] for key in QUESTIONS if key in f} == {"undetermined"}
 
 
+@pytest.mark.slow
 def test_an_import_repeats_what_check_objects_to(shared, campaign, tmp_path):
     rated = {"voltage = 690": "voltage = 690\nrated_power = 2e6\nshort_circuit_power = 40e6"}
     plan = edited(shared / "sites/wiring-unreferred/plan.toml", tmp_path, rated)
@@ -82,6 +86,7 @@ def test_an_import_repeats_what_check_objects_to(shared, campaign, tmp_path):
         assert "tap1 cannot carry the rated power" in campaign(*command).output
 
 
+@pytest.mark.slow
 def test_the_motulator_converters_are_mostly_decided(shared):
     environment = os.environ | {"PATH": os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])}  # noqa: PTH120
     command = [sys.executable, shared / "check_sites.py", *shared.glob("sites/converter-*")]
@@ -92,6 +97,7 @@ def test_the_motulator_converters_are_mostly_decided(shared):
     assert covered >= 90
 
 
+@pytest.mark.slow
 def test_the_zero_sequence_is_the_utilitys_and_each_sequence_has_its_finding(tmp_path):
     site = write_site("three-wire", 1, tmp_path)
     out = imported(tmp_path / "plan.toml", tmp_path)
@@ -111,6 +117,7 @@ def test_one_phase_of_three_wires_gives_no_verdict_on_a_multiple_of_three(tmp_pa
     assert {f["order"] for f in findings(out, FIT) if f.get("withheld")} == {3, 9, 15}
 
 
+@pytest.mark.slow
 def test_a_skew_is_named_and_not_corrected_until_the_plan_states_it(tmp_path):
     site = write_site("skew", 2, tmp_path)
     out = imported(tmp_path / "plan.toml", tmp_path)
@@ -179,6 +186,7 @@ def port(utility, customer, series, grid=0.5j, plant=1 + 2j):
     return np.array([utility + (grid + series) * current, current])
 
 
+@pytest.mark.slow
 def test_the_stated_change_of_a_source_does_overturn_the_verdict(tmp_path):
     for name, series in (("normal", 0), ("coil", 5j * OMEGA * 1e-3)):
         recorded(tmp_path, name, {1: np.array([230, 0j]), 5: port(6, 4j, series)})

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from campaign.analysis.loads.assessment import Excerpt, LoadRows, assess, load_parameters
+from campaign.analysis.loads.assessment import LoadRows, WindowSamples, assess, load_parameters
 from campaign.analysis.loads.band_limit import band_limited, low_passed
 from campaign.analysis.loads.linearity import Linearity
 
@@ -18,7 +18,7 @@ def balanced(phasors):
     return {order: value * np.exp(-2j * np.pi / 3 * order * np.arange(3)) for order, value in phasors.items()}
 
 
-def excerpt(voltages, currents, rate=12800, cycles=10, noise=0.0):
+def window_samples(voltages, currents, rate=12800, cycles=10, noise=0.0):
     time = np.arange(round(cycles * rate / FREQUENCY)) / rate
     parts = [
         np.sqrt(2) * sum(np.outer(values, np.exp(1j * order * OMEGA * time)).real for order, values in lines.items())
@@ -26,14 +26,14 @@ def excerpt(voltages, currents, rate=12800, cycles=10, noise=0.0):
     ]
     samples = np.vstack(parts)
     samples += noise * samples.std(axis=1, keepdims=True) * np.random.default_rng(1).normal(size=samples.shape)
-    return Excerpt(samples, rate, FREQUENCY, lambda hertz: np.ones((len(samples), len(hertz))))
+    return WindowSamples(samples, rate, FREQUENCY, lambda hertz: np.ones((len(samples), len(hertz))))
 
 
 def through(admittance, supply=SUPPLY, matrix=None, **options):
     voltages = balanced(supply)
     matrix = np.eye(3) if matrix is None else matrix
     currents = {order: admittance(1j * order * OMEGA) * matrix @ values for order, values in voltages.items()}
-    return excerpt(voltages, currents, **options)
+    return window_samples(voltages, currents, **options)
 
 
 def coil(s):
@@ -87,7 +87,7 @@ def test_the_index_is_the_rms_swing_of_the_impedance():
     time = np.arange(2569) / 12800
     current = np.cos(OMEGA * time - 2 * np.pi / 3 * np.arange(3)[:, None])
     samples = np.vstack([(10 + np.sin(2 * np.pi * 200 * time)) * current, current])
-    found = assess(Excerpt(samples, 12800, FREQUENCY, lambda hertz: np.ones((6, len(hertz)))), THREE)
+    found = assess(WindowSamples(samples, 12800, FREQUENCY, lambda hertz: np.ones((6, len(hertz)))), THREE)
     assert found.indices["space-vector"] == pytest.approx(0.1 / np.sqrt(2), rel=0.02)
 
 
@@ -114,13 +114,13 @@ def test_what_makes_r_and_l_swing_in_a_linear_load_does_not_make_it_nonlinear(na
 @pytest.mark.parametrize("supply", [{1: 230}, SUPPLY], ids=["clean", "distorted"])
 @pytest.mark.parametrize("rows", [THREE, LoadRows([0], [3], (0,))], ids=["three", "single"])
 def test_a_rectifiers_current_is_nonlinear(supply, rows):
-    found = assess(excerpt(balanced(supply), balanced(BLOCKS), noise=1e-3), rows)
+    found = assess(window_samples(balanced(supply), balanced(BLOCKS), noise=1e-3), rows)
     assert found.judgement.linearity is Linearity.SOURCE
     assert found.thd == pytest.approx(np.linalg.norm(1 / np.array(list(BLOCKS)[1:])), rel=0.01)
 
 
 def test_a_source_of_interharmonics_is_nonlinear():
-    found = assess(excerpt(balanced(SUPPLY), balanced({1: 20, 0.36: 2, 1.64: 2}), noise=1e-3), THREE)
+    found = assess(window_samples(balanced(SUPPLY), balanced({1: 20, 0.36: 2, 1.64: 2}), noise=1e-3), THREE)
     assert found.judgement.linearity is Linearity.SOURCE
 
 
@@ -154,7 +154,7 @@ def test_in_noise_a_strong_source_is_found_and_a_linear_load_stays_undetermined(
     single, supply = LoadRows([0], [1], (0,)), {1: [230], 5: [-3], 7: [2j]}
 
     def judged(currents):
-        made = excerpt(supply, currents, rate=6400)
+        made = window_samples(supply, currents, rate=6400)
         made.samples[1] += noise * made.samples[1].std() * np.random.default_rng(3).normal(size=len(made.samples[1]))
         return assess(made, single).judgement.linearity
 

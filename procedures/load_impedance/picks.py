@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from campaign.analysis.arrays import ComplexArray, RealArray
-from campaign.analysis.loads.assessment import Excerpt
+from campaign.analysis.loads.assessment import WindowSamples
 from campaign.sdk import Capture
 
 MOST_WINDOWS = 9
@@ -36,7 +36,7 @@ def picked_windows(capture: Capture) -> list[Pick]:
     return list(picks.values())
 
 
-def load_excerpts(capture: Capture) -> list[tuple[Pick, Excerpt]]:
+def picked_samples(capture: Capture) -> list[tuple[Pick, WindowSamples]]:
     """Currents flow into their loads. Windows too short for the analysis are left out."""
     waveforms = capture.waveforms()  # First, since it refuses a table of phasors.
     picks = picked_windows(capture)
@@ -53,8 +53,8 @@ def load_excerpts(capture: Capture) -> list[tuple[Pick, Excerpt]]:
         [[-1.0 if quantity == "current" else 1.0] for quantity, *_ in capture.calibration.wiring.places]
     )
     rate, correction = capture.header.sample_rate, capture.calibration.correction
-    excerpts = (
-        (pick, Excerpt(np.hstack(found) * into_load, rate, pick.frequency, correction, pick.steps))
+    all_samples = (
+        (pick, WindowSamples(np.hstack(found) * into_load, rate, pick.frequency, correction, pick.steps))
         for pick, found in zip(picks, pieces, strict=True)
     )
-    return [(pick, excerpt) for pick, excerpt in excerpts if excerpt.is_long_enough]
+    return [(pick, window_samples) for pick, window_samples in all_samples if window_samples.is_long_enough]
