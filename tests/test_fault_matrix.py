@@ -1,4 +1,4 @@
-"""A few cases of benchmarks/faults.py, at the moments when most is at stake."""
+"""A few cases of the fault matrix, at the moments when most is at stake."""
 
 import sys
 from concurrent.futures import ThreadPoolExecutor

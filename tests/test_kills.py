@@ -1,4 +1,4 @@
-"""A few runs of benchmarks/kills.py, killed at chosen moments."""
+"""A few runs, killed at chosen moments."""
 
 import sys
 

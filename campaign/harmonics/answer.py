@@ -56,10 +56,12 @@ def answer_of(evaluation: Evaluation) -> tuple[str, ...]:
 
 
 def verdict_sentences(by_order: dict[int, list[Finding]]) -> tuple[str, ...]:
-    heard = {order: findings for order, findings in by_order.items() if not is_silent(findings)}
+    above_noise = {order: findings for order, findings in by_order.items() if not is_silent(findings)}
     sentences = []
     for question in QUESTIONS:
-        asked = {order: found for order, found in heard.items() if any(getattr(f, question.verdict) for f in found)}
+        asked = {
+            order: found for order, found in above_noise.items() if any(getattr(f, question.verdict) for f in found)
+        }
         groups = defaultdict(list)
         for order, findings in asked.items():
             groups[tuple(sides_named(findings, question.verdict))].append(order)
@@ -73,7 +75,7 @@ def verdict_sentences(by_order: dict[int, list[Finding]]) -> tuple[str, ...]:
         if () in groups:
             claims.append(f"{'it' if claims else f'who {question.claim}'} is undetermined at {orders_text(groups[()])}")
         sentences += [sentence("; ".join(claims))] if claims else []
-    return tuple(sentences) or (("No order stands out of the noise.",) if by_order and not heard else ())
+    return tuple(sentences) or (("No order stands out of the noise.",) if by_order and not above_noise else ())
 
 
 def is_silent(findings: Sequence[Finding]) -> bool:

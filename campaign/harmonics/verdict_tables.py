@@ -35,15 +35,15 @@ def verdict_tables(runs: Sequence[TestResult], *, brief: bool = False) -> list[T
     tests = attributing(runs)
     orders = sorted({order for by_order in tests.values() for order in by_order})
     silent = [order for order in orders if all(is_silent(by_order.get(order, [])) for by_order in tests.values())]
-    heard = [order for order in orders if order not in silent]
+    above_noise = [order for order in orders if order not in silent]
     caption = f"In the noise, and so undetermined: {orders_text(silent)}." if silent else ""
-    if not heard:
+    if not above_noise:
         return []
     if len(tests) == 1:
-        return [_one_test(next(iter(tests.values())), heard, caption, brief)]
+        return [_one_test(next(iter(tests.values())), above_noise, caption, brief)]
     names = list(tests)
     parts = [names[first : first + TESTS_PER_TABLE] for first in range(0, len(names), TESTS_PER_TABLE)]
-    return [_side_by_side(tests, part, heard, caption) for part in parts]
+    return [_side_by_side(tests, part, above_noise, caption) for part in parts]
 
 
 def disagreements(runs: Sequence[TestResult]) -> list[str]:

@@ -96,7 +96,7 @@ def _paired(first: Sequence[TestResult], second: Sequence[TestResult]) -> list[t
 
 def _compared(before: TestResult, after: TestResult) -> Pair:
     first, second = _sizes(before), _sizes(after)
-    heard = _heard(before) | _heard(after)
+    above_noise = _above_noise(before) | _above_noise(after)
     differences = tuple(
         Difference(
             order,
@@ -106,7 +106,7 @@ def _compared(before: TestResult, after: TestResult) -> Pair:
             _shift(first[order, quantity], second[order, quantity]),
         )
         for quantity in QUANTITIES
-        for order in sorted(heard)
+        for order in sorted(above_noise)
         if (order, quantity) in first and (order, quantity) in second
     )
     return Pair(
@@ -118,7 +118,7 @@ def _levels(test: TestResult) -> tuple[Level, ...]:
     return test.levels.orders if test.levels else ()
 
 
-def _heard(test: TestResult) -> set[int]:
+def _above_noise(test: TestResult) -> set[int]:
     least = LEAST_CURRENT / 100 * ((test.levels and test.levels.reference_current) or float("inf"))
     return {
         level.order

@@ -75,7 +75,7 @@ class StatePorts:
     are_sequences: bool
 
     @property
-    def heard(self) -> BoolArray:
+    def above_noise(self) -> BoolArray:
         """In State I."""
         return np.asarray(self.audible[:, :, 0].any(axis=0))
 
@@ -116,15 +116,15 @@ class StatePorts:
     def changed(self) -> BoolArray:
         """The harmonics that are heard, and that differ from State I in any state."""
         differ = np.any([self.differ(0, state) for state in range(1, self.pcc.voltage.shape[2])], axis=0)
-        return np.asarray(self.heard & differ)
+        return np.asarray(self.above_noise & differ)
 
-    def telling(self, changed: BoolArray) -> BoolArray:
+    def usable_orders(self, changed: BoolArray) -> BoolArray:
         """Of these, the harmonics' main modes."""
         modes, orders = np.indices(changed.shape)
         return np.asarray(changed & (modes == self.main) & (orders > 1))
 
     def telling_orders(self, changed: BoolArray) -> IntArray:
-        return np.flatnonzero(self.telling(changed).any(axis=0))
+        return np.flatnonzero(self.usable_orders(changed).any(axis=0))
 
 
 def state_ports(

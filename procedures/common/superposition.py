@@ -104,7 +104,7 @@ class Solution:
         """The same for an order without both impedances. A zero sequence that stands alone needs none."""
         order = finding.order or 0
         voltage = self.port.voltage[..., order]
-        has_no_path = len(self.system.modes) > 1 and (self.ports.heard & self.ports.without_current)[ZERO, order]
+        has_no_path = len(self.system.modes) > 1 and (self.ports.above_noise & self.ports.without_current)[ZERO, order]
         alone = has_no_path and not self.ports.audible[1, :, 0, order].any()
         alone = alone and abs(voltage[0, ZERO]) > ONLY_ZERO_SEQUENCE * abs(voltage[0, :ZERO]).max()
         for phase in self.system.phases:
@@ -114,7 +114,7 @@ class Solution:
             yield replace(without_current(finding.method, order, None, voltage[:, ZERO], withheld), sequence="zero")
 
     def _heard_sequences(self, order: int) -> list[int]:
-        return np.flatnonzero(self.ports.heard[:, order] & self.system.modes.are_sequences).tolist()
+        return np.flatnonzero(self.ports.above_noise[:, order] & self.system.modes.are_sequences).tolist()
 
     @cached_property
     def _if_changed(self) -> list[Shares]:

@@ -110,7 +110,9 @@ def _bus(windows: Windows, wiring: Wiring, phase: str) -> Bus:
     )
     channels = tuple(wiring.label(row) for row in rows)
     flowing = [
-        place for place, heard in zip(places, currents.stands_out(np.eye(len(rows)))[:, 1], strict=True) if heard
+        place
+        for place, above_noise in zip(places, currents.stands_out(np.eye(len(rows)))[:, 1], strict=True)
+        if above_noise
     ]
     fundamentals = windows.values[:, :, 1].mean(axis=0)
     faults = () if PCC in places else tuple(filter(None, (clamp_fault(fundamentals, wiring, at) for at in flowing)))

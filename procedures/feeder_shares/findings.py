@@ -63,12 +63,12 @@ def _why_no_filter_shares(bus: Bus, tuned: Filter) -> str | None:
     if not _is_measured(bus, tuned.order):
         return NOT_MEASURED
     fundamentals = bus.currents.rms(np.eye(len(bus.places)))[:, 1]
-    heard = bus.currents.stands_out(bus.weights(tuned.at))
+    above_noise = bus.currents.stands_out(bus.weights(tuned.at))
     if _is_measured(bus, 1) and (
-        not heard[1] or fundamentals[bus.places.index(tuned.at)] < _LEAST_FILTER_CURRENT * fundamentals.max()
+        not above_noise[1] or fundamentals[bus.places.index(tuned.at)] < _LEAST_FILTER_CURRENT * fundamentals.max()
     ):
         return Reason("idle", "the filter carries no current")
-    return None if heard[tuned.order] else IN_THE_NOISE
+    return None if above_noise[tuned.order] else IN_THE_NOISE
 
 
 def _doubt_about_clamps(bus: Bus, tuned: Filter) -> str | None:
@@ -86,8 +86,8 @@ def current_projections(
     """
     shares = project(bus.currents, np.vstack([bus.each_feeder, bus.weights(*bus.feeders)]), bus.supply)
     supply, feeders = bus.currents.rms(bus.supply), bus.currents.rms(bus.each_feeder)
-    heard = bus.currents.stands_out(bus.each_feeder)
-    audible = np.where(heard, feeders, 0).sum(axis=0)
+    above_noise = bus.currents.stands_out(bus.each_feeder)
+    audible = np.where(above_noise, feeders, 0).sum(axis=0)
     diverging = audible > _CANCELLATION * np.maximum(supply, bus.currents.noise_of(bus.supply))
 
     def finding(order: int) -> Finding:

@@ -80,8 +80,10 @@ def _coupling_map(solved: Solved, orders: Sequence[int]) -> Chart:
             size = max((abs(each.value) for each in found if each.bounds[0] > each.error / 2), default=0.0)
             sizes[conjugate, order, source] = max(size, sizes.get((conjugate, order, source), 0))
     sources = sorted({source for _, _, source in sizes})
-    heard = {order: max(size for key, size in sizes.items() if key[1] == order) for order in orders}
-    targets = sorted(sorted((h for h in orders if heard[h] or h in sources), key=lambda h: -heard[h])[:MOST_MAPPED])
+    strongest = {order: max(size for key, size in sizes.items() if key[1] == order) for order in orders}
+    targets = sorted(
+        sorted((h for h in orders if strongest[h] or h in sources), key=lambda h: -strongest[h])[:MOST_MAPPED]
+    )
     largest = 1e3 * max(sizes.values(), default=0) or 1
 
     def draw(canvas: Figure) -> None:

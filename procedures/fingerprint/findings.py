@@ -54,9 +54,9 @@ def _finding(solved: Solved, place: str, order: int) -> Finding:
     line, linearity = solved.line(place, order), solved.linearity
     source, couplings, term = solved.source(line), solved.couplings(line), solved.fit.own_terms.get(line)
     is_sequence = len(solved.places) > 1
-    heard = any(found.bounds[0] for found in (source, *(coupling.admittance for coupling in couplings)))
+    above_noise = any(found.bounds[0] for found in (source, *(coupling.admittance for coupling in couplings)))
     impedance = None if term is None else _impedance(solved.admittance(term, line))
-    unstepped = NOT_STEPPED if _is_present(solved, line, heard) else IN_THE_NOISE
+    unstepped = NOT_STEPPED if _is_present(solved, line, above_noise) else IN_THE_NOISE
     reason = NO_CURRENT if term is not None else NOT_EXCITED if line in solved.fit.stepped else unstepped
     details = {
         "customer_current": source,

@@ -64,9 +64,9 @@ class PassiveFindings:
     @property
     def answer(self) -> tuple[str, ...]:
         """Only where one reason stops every order. Otherwise the verdicts speak."""
-        heard = [f for f in self.findings if f.method == self.headline and f.phase and not f.is_in_noise]
-        reasons = {finding.reason for finding in heard}
-        if len(reasons) != 1 or any(map(_decides, heard)):
+        above_noise = [f for f in self.findings if f.method == self.headline and f.phase and not f.is_in_noise]
+        reasons = {finding.reason for finding in above_noise}
+        if len(reasons) != 1 or any(map(_decides, above_noise)):
             return ()
         return (f"Who causes the harmonics is undetermined: {reasons.pop()}.",)
 
@@ -76,8 +76,8 @@ def passive_findings(measurement: Measurement, given: Given | None) -> PassiveFi
     if record is None:
         methods = (FLUCTUATION, REGRESSION, SEPARATION, *([KNOWN] if given else []), POWER_DIRECTION)
         cases = [(order, phase) for order in measurement.orders(MAX_ORDER) for phase in plan.wiring.metered()]
-        nothing = tuple(no_attribution(method, *case, NO_WINDOW) for case in cases for method in methods)
-        return PassiveFindings((), nothing, FLUCTUATION, ())
+        undetermined = tuple(no_attribution(method, *case, NO_WINDOW) for case in cases for method in methods)
+        return PassiveFindings((), undetermined, FLUCTUATION, ())
     fault = clamp_fault(record.fundamentals, plan.wiring)
     withheld = REVERSED if fault else None
     places = [_place(record, plan, place, given, withheld) for place in range(record.series.voltage.shape[1])]
@@ -128,7 +128,7 @@ def _findings_at(
         [[found.whole.voltage_square[0, order], found.whole.current_square[0, order]] for found in sequences]
     )
     for mode, sequence in enumerate(sequences):
-        if not (sequence.is_heard(order) and np.any(sizes[mode] > MISMATCH * sizes.max(axis=0))):
+        if not (sequence.is_above_noise(order) and np.any(sizes[mode] > MISMATCH * sizes.max(axis=0))):
             continue
         if mode == ZERO and three_wire:
             if len(sequence.series) < MIN_INSTANTS:

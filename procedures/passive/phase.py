@@ -96,11 +96,13 @@ class Phase:
         return self.series.overall()
 
     def findings(self, order: int) -> Iterator[Finding]:
-        heard = self.is_heard(order)
+        above_noise = self.is_above_noise(order)
         for method in self.impedances:
-            yield self._finding(method, order) if heard else no_attribution(method, order, self.name, IN_THE_NOISE)
+            yield (
+                self._finding(method, order) if above_noise else no_attribution(method, order, self.name, IN_THE_NOISE)
+            )
         power = power_draws(self.series.at(order), self.errors.gains[:, order], random_source(order))
-        yield power_direction(order, self.name, power, self.prior.faults(order) if heard else IN_THE_NOISE)
+        yield power_direction(order, self.name, power, self.prior.faults(order) if above_noise else IN_THE_NOISE)
 
     def over_time(self, finding: Finding) -> Finding:
         """With both contributions as traces, if it has any. Their rms over the record stays beside them."""
@@ -134,7 +136,7 @@ class Phase:
         found, errors = self.impedances[method][order], self.errors[:, order]
         return drawn_circuit(found, errors, random_source(order, 1), measured_here=method != KNOWN)
 
-    def is_heard(self, order: int) -> bool:
+    def is_above_noise(self, order: int) -> bool:
         """By its mean, or by its rms if its angle wanders."""
         whole, offsets = self.whole, self.errors.offsets[:, order]
         chance = SIGNIFICANT**2 / whole.count[0]

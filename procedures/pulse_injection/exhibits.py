@@ -35,7 +35,7 @@ def exhibits(track: Track, findings: Sequence[Finding], resonances: Sequence[Fou
     strength = sizes[..., Result.UTILITY_CONTRIBUTION :].sum(axis=-1)
     row = int(np.argmax(strength.sum(axis=1)))
     phase = track.phases[row]
-    heard = np.array([not f.is_in_noise for f in findings if f.phase]).reshape(strength.shape) & (strength > 0)
+    above_noise = np.array([not f.is_in_noise for f in findings if f.phase]).reshape(strength.shape) & (strength > 0)
 
     yield PRINCIPLE
     yield Paragraph(_description(track, plan))
@@ -50,14 +50,14 @@ def exhibits(track: Track, findings: Sequence[Finding], resonances: Sequence[Fou
         )
         yield Chart(f"Impedances over frequency, {phase}", draw, caption, 2.9)
     yield _resonance_table(resonances)
-    if columns := sorted(n for n in np.argsort(-strength[row])[:CHARTED_ORDERS].tolist() if heard[row, n]):
+    if columns := sorted(n for n in np.argsort(-strength[row])[:CHARTED_ORDERS].tolist() if above_noise[row, n]):
         caption = (
             "The harmonic voltage that each side would cause alone, at the strongest orders, with 95 % intervals. "
             "The larger one causes the harmonic voltage. Dotted lines mark switchings."
         )
         draw = partial(draw_contributions, track, row, columns)
         yield Chart(f"Contributions over time, {phase}", draw, caption, 0.6 + 1.6 * -(-len(columns) // 2))
-    yield _order_table(track, np.where(heard, strength, 0))
+    yield _order_table(track, np.where(above_noise, strength, 0))
     yield sequence_table(findings, METHOD)
 
 

@@ -54,20 +54,20 @@ def findings(track: Track, resonances: Sequence[Found], plan: Plan) -> Iterator[
     found = track.estimates
     leads, spoiled = found.mean(found.leads), found.mean(found.spoiled) > 0
     largest = found.mean(abs(found.values[..., Result.UTILITY_CONTRIBUTION :])).max(axis=-1)
-    heard = (found.mean(found.heard) > 2 * BY_CHANCE) & (largest > SPURIOUS * plan.phase_voltage)
+    above_noise = (found.mean(found.above_noise) > 2 * BY_CHANCE) & (largest > SPURIOUS * plan.phase_voltage)
     lines = line_orders(track)
-    heard[SEQUENCE_ROWS[0] :] &= largest[SEQUENCE_ROWS[0] :] > MISMATCH * largest.max(axis=0)
+    above_noise[SEQUENCE_ROWS[0] :] &= largest[SEQUENCE_ROWS[0] :] > MISMATCH * largest.max(axis=0)
     places = [*((phase, None) for phase in track.phases), *((None, sequence) for sequence in SEQUENCES)]
-    for row, (phase, sequence) in enumerate(places[: len(heard)]):
+    for row, (phase, sequence) in enumerate(places[: len(above_noise)]):
         fault = REVERSED if _reversed_channel(track, row) else None
         obstacle = fault or (None if _is_stimulated(track, row) else NO_STIMULUS)
         for column, order in enumerate(track.orders.tolist()):
-            if sequence and not heard[row, column]:
+            if sequence and not above_noise[row, column]:
                 continue
             values, intervals = found.values[:, row, column], found.intervals[:, row, column]
             traces = [Trace(values[:, result], intervals[:, result]) for result in Result]
             reason = obstacle or unseen_zero_sequence(plan, order) or (None if np.isfinite(values).any() else NO_LINES)
-            reason = reason or (None if heard[row, column] else IN_THE_NOISE)
+            reason = reason or (None if above_noise[row, column] else IN_THE_NOISE)
             shares = leads[row, column] * (reason is None)
             (current, why), (voltage, other_why) = map(_verdict, shares)
             yield InjectionFinding(

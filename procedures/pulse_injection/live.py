@@ -78,9 +78,9 @@ class Monitor(Recent):
         ceiling, amplitude = max_amplitude(self._plan), self._injection.amplitude
         if self._background is None:
             return replace(self._injection, amplitude=ceiling), True
-        heard, before = self._interharmonic_percent(self._background)
+        during, before = self._interharmonic_percent(self._background)
         added = (
-            self._distortion(self.latest) if self.latest else float(np.sqrt(np.maximum(heard**2 - before**2, 0)).max())
+            self._distortion(self.latest) if self.latest else float(np.sqrt(np.maximum(during**2 - before**2, 0)).max())
         )
         goal = min(amplitude * WORKING_SHARE * self._limit / max(added, 1e-9), ceiling)
         if self.latest:
@@ -88,7 +88,7 @@ class Monitor(Recent):
         elif goal < 1.5 * amplitude:
             raise _no_stimulus()
         # Even if all that was heard came from the probe, this step keeps the limit.
-        step = amplitude * max(self._limit / max(float(heard.max()), 1e-9), CAUTIOUS_RISE)
+        step = amplitude * max(self._limit / max(float(during.max()), 1e-9), CAUTIOUS_RISE)
         return replace(self._injection, amplitude=min(goal, step)), self.latest is not None and goal <= step
 
     def _rise_for_the_noise(self, found: Estimates, background: Background) -> float:

@@ -37,7 +37,9 @@ def evaluate_switching(measurement: Measurement, stated: Mapping[Side, StatedImp
         for order in orders:
             reason = withheld or unseen_zero_sequence(plan, order)
             findings += [finding for system in solved for finding in findings_of(system, order, reason)]
-            if all(len(system.known(order)) == 2 and system.solution.ports.heard[:, order].any() for system in solved):
+            if all(
+                len(system.known(order)) == 2 and system.solution.ports.above_noise[:, order].any() for system in solved
+            ):
                 findings += sequence_findings(INDICES, order, [system.solution for system in solved], reason)
         return findings
 

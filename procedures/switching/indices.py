@@ -71,20 +71,22 @@ def solve_system(series: Series, system: System, stated: Stated, grid: complex |
             [(rough and order > 1 and rough.at(order, frequency)) or np.nan for order in range(len(ports.main))]
         )
         error = (rough.tolerance if rough else 0) / 100 * (uniform(rng, 1, 1) + 1j * uniform(rng, 1, 1))
-        values = np.broadcast_to(given, ports.heard.shape)
+        values = np.broadcast_to(given, ports.above_noise.shape)
         # A stated value is the main mode's; the other modes borrow it.
-        found = Measured(values * (1 + error), ports.telling(np.isfinite(values)), np.tile(values, (len(UNSEEN), 1, 1)))
+        found = Measured(
+            values * (1 + error), ports.usable_orders(np.isfinite(values)), np.tile(values, (len(UNSEEN), 1, 1))
+        )
         if own := [estimate.impedance for estimate in estimates if estimate.of == side]:
             found, spreads[side] = _combined(own, found, rng)
         sides.append(found)
     (utility, customer), of_plant = sides, [estimate for estimate in estimates if estimate.of == "customer"]
     masked = np.any([estimate.masked for estimate in of_plant], axis=0) & utility.known & ~customer.known
-    if ports.telling(masked).any():
-        states, telling = (
+    if ports.usable_orders(masked).any():
+        states, usable_orders = (
             [estimate.fit.states for estimate in of_plant],
-            ports.telling(masked | customer.known & utility.known),
+            ports.usable_orders(masked | customer.known & utility.known),
         )
-        plausible = plausible_impedances(states, utility.draws[0], telling, rng)
+        plausible = plausible_impedances(states, utility.draws[0], usable_orders, rng)
         if_changed = np.where(masked, -of_plant[0].fit.slope_if_changed(UNSEEN), customer.if_changed)
         customer = Measured(np.where(masked, plausible, customer.draws), customer.known | masked, if_changed)
     coupling = of_plant[0].fit.coupling if of_plant else None
@@ -105,8 +107,8 @@ def _estimates(
     grid = min((z for z in trials if z[0]), key=lambda z: float(spread(z)), default=np.zeros(DRAWS, complex))
     estimates = []
     for switching, pair, differ in zip(usable, pairs, changed, strict=True):
-        telling, sign = ports.telling(differ), 1 if switching.side == "customer" else -1
-        fit = utility_fit(pair, grid, telling, rng) if sign > 0 else customer_fit(pair, telling, rng)
+        usable_orders, sign = ports.usable_orders(differ), 1 if switching.side == "customer" else -1
+        fit = utility_fit(pair, grid, usable_orders, rng) if sign > 0 else customer_fit(pair, usable_orders, rng)
         masked = differ & fit.masked & (sign < 0)
         large_enough = differ & ~masked & (spread(fit.slope) < MOST_ERROR * np.abs(fit.slope[0]))
         impedance = Measured(sign * fit.slope, large_enough, sign * fit.slope_if_changed(UNSEEN))
@@ -134,15 +136,15 @@ def findings_of(solved: Solved, order: int, withheld: str | None) -> list[Findin
     sides = None
     if not ports.heard_anywhere[:, order].any():
         indices = list(solution.unsolved(no_attribution(INDICES, order, None, IN_THE_NOISE), withheld))
-    elif not ports.heard[:, order].any():
+    elif not ports.above_noise[:, order].any():
         reason = Reason("not-in-state-one", "only a switched state carries this order, and verdicts are on State I")
         indices = list(solution.unsolved(no_attribution(INDICES, order, None, reason, details), withheld))
     elif len(known) == 2:
         indices = list(solution.findings(INDICES, order, withheld, details))
         sides = Sides.behind(port, impedances["utility"], impedances["customer"])
     else:
-        nothing = no_attribution(INDICES, order, None, _why_unknown(solved, known), details)
-        indices = list(solution.unsolved(nothing, withheld))
+        undetermined = no_attribution(INDICES, order, None, _why_unknown(solved, known), details)
+        indices = list(solution.unsolved(undetermined, withheld))
         for row, weights in enumerate(solution.system.modes.to_phases * ~ports.without_current[:, order]):
             own = Port(solution.port.voltage[..., order] @ weights, solution.port.current[..., order] @ weights)
             if not NO_CURRENT.matches(indices[row].reason):

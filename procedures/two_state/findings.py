@@ -152,9 +152,9 @@ def _element_warnings(solved: Sequence[SystemFit], states: Sequence[State], orde
 
 
 def _model_warnings(solved: Sequence[SystemFit], orders: Sequence[int]) -> list[str]:
-    heard = [(fit, order) for fit in solved for order in orders if fit.changed[order]]
+    above_noise = [(fit, order) for fit in solved for order in orders if fit.changed[order]]
     warnings = []
-    if turned := {order for fit, order in heard if fit.turn(order) > LARGE_TURN}:
+    if turned := {order for fit, order in above_noise if fit.turn(order) > LARGE_TURN}:
         delta = max(fit.turn(1) for fit in solved)
         warnings.append(
             f"The element turns the PCC voltage by δ = {delta:.1f}°, so h·δ exceeds 5° at {orders_text(turned)}. The "
@@ -166,12 +166,12 @@ def _model_warnings(solved: Sequence[SystemFit], orders: Sequence[int]) -> list[
         warnings.append(
             f"State I drifted by more than 10 % during the test at {orders_text(drifted)}. The intervals include it."
         )
-    if bent := {order for fit, order in heard if fit.misfits["customer"][order] > LARGE_MISFIT}:
+    if bent := {order for fit, order in above_noise if fit.misfits["customer"][order] > LARGE_MISFIT}:
         warnings.append(
             f"The customer does not behave as one linear source at {orders_text(bent)}. Its Vc and Zc are effective "
             "values for these states, and their intervals are widened."
         )
-    if bent := {order for fit, order in heard if fit.misfits["utility"][order] > LARGE_MISFIT}:
+    if bent := {order for fit, order in above_noise if fit.misfits["utility"][order] > LARGE_MISFIT}:
         warnings.append(
             f"The utility's side does not fit one source at {orders_text(bent)}: the grid changed, or an element's "
             "value is wrong. The intervals are widened."

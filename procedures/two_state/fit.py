@@ -92,7 +92,7 @@ class SystemFit:
     @cached_property
     def changed(self) -> BoolArray:
         """By order: whether it is heard, and any State II differs from State I."""
-        return np.asarray(self.ports.telling(self.ports.changed).any(axis=0))
+        return np.asarray(self.ports.usable_orders(self.ports.changed).any(axis=0))
 
     @cached_property
     def sides(self) -> Sides:
@@ -146,12 +146,12 @@ def fit_system(
 
     # Now that the grid's frame is known, average in it: δ follows the plant's power from window to window.
     ports = state_ports(states, system, rng, grid_frame)
-    grid, telling = grid_of(ports), ports.telling(ports.changed)
-    utility = utility_fit(insertion.upstream(ports.grid, inserted[:, None]), grid, telling, rng)
-    customer = customer_fit(ports.pcc, telling, rng)
+    grid, usable_orders = grid_of(ports), ports.usable_orders(ports.changed)
+    utility = utility_fit(insertion.upstream(ports.grid, inserted[:, None]), grid, usable_orders, rng)
+    customer = customer_fit(ports.pcc, usable_orders, rng)
     plant, masked = -customer.slope, customer.masked & ports.changed
-    if (masked & telling).any():
-        plant = np.where(masked, plausible_impedances([customer.states], utility.slope[0], telling, rng), plant)
+    if (masked & usable_orders).any():
+        plant = np.where(masked, plausible_impedances([customer.states], utility.slope[0], usable_orders, rng), plant)
     sides = (
         Measured(utility.slope, ports.changed, utility.slope_if_changed(UNSEEN)),
         Measured(plant, ports.changed, -customer.slope_if_changed(UNSEEN)),
@@ -178,10 +178,10 @@ def _element_draws(
 @np.errstate(all="ignore")
 def findings_of(solved: SystemFit, order: int, withheld: str | None) -> list[Finding]:
     """`withheld` is a reason, such as a wiring fault, to give no verdict."""
-    solution, heard = solved.solution, solved.ports.heard[:, order].any()
-    nothing = None if solved.changed[order] else BARELY_DIFFER if heard else IN_THE_NOISE
-    if nothing:
-        fitted = list(solution.unsolved(no_attribution(FIT, order, None, nothing), withheld))
+    solution, above_noise = solved.solution, solved.ports.above_noise[:, order].any()
+    reason = None if solved.changed[order] else BARELY_DIFFER if above_noise else IN_THE_NOISE
+    if reason:
+        fitted = list(solution.unsolved(no_attribution(FIT, order, None, reason), withheld))
     else:
         misfit = max(by_order[order] for by_order in solved.misfits.values())
         details = {"h_delta": solved.turn(order), "misfit": 100 * float(misfit) if len(solved.delta) > 2 else None}
@@ -195,10 +195,10 @@ def findings_of(solved: SystemFit, order: int, withheld: str | None) -> list[Fin
     findings = []
     for row, phase in enumerate(solved.phases):
         power = harmonic_power(by_phase[:, row, 0, 0])
-        direction = power_direction(order, phase, power, withheld if heard else IN_THE_NOISE)
+        direction = power_direction(order, phase, power, withheld if above_noise else IN_THE_NOISE)
         findings += [
             fitted[row],
-            _published(solved, order, published[:, row], fitted[row], nothing, withheld),
+            _published(solved, order, published[:, row], fitted[row], reason, withheld),
             direction,
         ]
     return findings + fitted[len(solved.phases) :]
@@ -211,12 +211,12 @@ def _active_grid(solved: SystemFit, order: int) -> str | None:
 
 
 def _published(
-    solved: SystemFit, order: int, draws: ComplexArray, fitted: Finding, nothing: str | None, withheld: str | None
+    solved: SystemFit, order: int, draws: ComplexArray, fitted: Finding, reason: str | None, withheld: str | None
 ) -> Finding:
     """The fit tells how far h·δ has moved the published ratio: its interval grows by that, or it is marked."""
     in_series, turn = solved.insertion is SERIES, solved.turn(order)
     ratio, unreliable = UNKNOWN, False
-    if not nothing:
+    if not reason:
         ratio = quantity(draws, ratio=True)
         unturned = fitted.voltage_ratio if in_series else fitted.current_ratio
         assert isinstance(unturned, Quantity)
@@ -228,7 +228,7 @@ def _published(
                 ratio, interval=(ratio.interval[0] * min(1, abs(bias)), ratio.interval[1] * max(1, abs(bias)))
             )
     turned = Reason("turned", f"h·δ is {turn:.0f}°, which makes this method unreliable")
-    reason = nothing or withheld or (turned if unreliable else None)
+    reason = reason or withheld or (turned if unreliable else None)
     side = "undetermined" if reason else verdict(ratio)
     return Finding(
         solved.insertion.method,

@@ -18,7 +18,7 @@ from procedures.two_state.fit import ACTIVE_GRID, WELL_KNOWN, SystemFit
 GRID_CHANGE = 0.5
 """Percent by which the grid's voltage may move between states, unless the test says otherwise."""
 BEYOND_ANY_GRID = 6.0
-"""Times that."""
+"""Above this multiple of `grid_change`, blame the plan."""
 PART_OF_THE_EFFECT = 0.4
 LARGEST_DELTA = 45.0
 """Degrees. No plant stays in step with much more across its element."""

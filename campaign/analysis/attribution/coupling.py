@@ -32,7 +32,7 @@ class Coupling:
     """At the fundamental."""
     source: RealArray
     """The part of Vc that may be dead time's."""
-    telling: BoolArray
+    usable_orders: BoolArray
     largest_turn: RealArray
 
     @classmethod
@@ -43,34 +43,36 @@ class Coupling:
         source: ComplexArray,
         residual: RealArray,
         fundamental: Port,
-        telling: BoolArray,
+        usable_orders: BoolArray,
     ) -> Self:
         """`tried` holds Zc in each frame that the plant may follow, and `errors` its relative rms errors.
 
         `residual` is the misfit of three or more states.
         """
-        values, orders = tried[:, None, telling], np.nonzero(telling)[1]
+        values, orders = tried[:, None, usable_orders], np.nonzero(usable_orders)[1]
         # Each order in turn sets R and L.
         resistance, reactance = (np.maximum(part, 0).swapaxes(1, 2) for part in (values.real, values.imag / orders))
-        misfits = np.maximum(abs(1 - (resistance + 1j * reactance * orders) / values) - errors[telling], 0)
+        misfits = np.maximum(abs(1 - (resistance + 1j * reactance * orders) / values) - errors[usable_orders], 0)
         misfit = np.median(misfits, axis=2).min() if len(orders) > 1 else 0
         strength = float(np.interp(misfit, (PLAIN, CONTROLLED), (0, 1)))
         bent = np.clip(np.nan_to_num(residual) / NOT_LINEAR, 0, 1)
         harmonics = np.maximum(np.arange(source.shape[-1]), 1)
         # Dead time's source falls as 1/h, so the other orders tell its size where it has been cancelled.
-        usual = np.median(abs(source[telling]) * orders) / harmonics if len(orders) else 0
+        usual = np.median(abs(source[usable_orders]) * orders) / harmonics if len(orders) else 0
         size = np.minimum(np.maximum(abs(source), bent * usual), DEAD_TIME * abs(fundamental.voltage) / harmonics)
         largest_turn = LARGEST_TURN + (1 - LARGEST_TURN) * bent
-        return cls(np.maximum(strength, bent), float(abs(fundamental.current)), size, telling, largest_turn)
+        return cls(np.maximum(strength, bent), float(abs(fundamental.current)), size, usable_orders, largest_turn)
 
     def induced(self, voltage: ComplexArray, current: ComplexArray) -> RealArray:
         """The rms volts of Vc that this voltage and current at the PCC may bring about."""
         orders = np.maximum(np.arange(voltage.shape[-1]), 1)
-        voltages, currents = (np.where(self.telling, abs(x), 0).max(axis=-2, keepdims=True) for x in (voltage, current))
+        voltages, currents = (
+            np.where(self.usable_orders, abs(x), 0).max(axis=-2, keepdims=True) for x in (voltage, current)
+        )
         beside = np.pad(voltages, [(0, 0)] * (voltages.ndim - 1) + [(2, 2)])
         # A negative-sequence order, such as 5, pairs with the positive one two above it.
         mirror = np.choose(orders % 3, [0, beside[..., :-4], beside[..., 4:]])
-        mirrored = MIRRORED / orders * mirror * self.telling
+        mirrored = MIRRORED / orders * mirror * self.usable_orders
         others = np.sqrt(np.maximum(np.sum(currents**2, axis=-1, keepdims=True) - currents**2, 0))
         shifted = np.minimum(orders * np.sqrt(2) * others / self.current, self.largest_turn) * self.source
         return np.asarray(np.nan_to_num(self.strength * np.hypot(mirrored, shifted)) * (orders > 1))

@@ -27,21 +27,21 @@ SPACING = 0.08
 
 
 def plausible_impedances(
-    states: Sequence[Port], utility: ComplexArray, telling: BoolArray, rng: np.random.Generator
+    states: Sequence[Port], utility: ComplexArray, usable_orders: BoolArray, rng: np.random.Generator
 ) -> ComplexArray:
     """Draws of Zc by mode and order, from the states of one or more fits, and Zu's best values."""
     low, high = np.log(SIZES)
     logarithms = rng.uniform(low, high, DRAWS) + 1j * ANGLE * rng.uniform(-1, 1, DRAWS)
-    orders = np.indices(telling.shape)[1]
-    candidates = np.exp(logarithms)[:, None, None] * orders * np.median((abs(utility) / orders)[telling])
+    orders = np.indices(usable_orders.shape)[1]
+    candidates = np.exp(logarithms)[:, None, None] * orders * np.median((abs(utility) / orders)[usable_orders])
     distance = np.sum([_distance(port, candidates) for port in states], axis=0)
     # Student's distribution, since how much a source changes with the power is itself a guess.
     likelihood = np.nan_to_num(((DEGREES + distance.min(axis=0)) / (DEGREES + distance)) ** (DEGREES / 2 + len(states)))
 
     near = np.exp(-((abs(logarithms[:, None] - logarithms) / ALIKE) ** 2))
     near = (1 - RESONANT) * near / near.sum(axis=1, keepdims=True) + RESONANT / DRAWS
-    evidence = np.log(np.tensordot(near, likelihood, 1) + 1e-300) * telling
-    others = (evidence.sum(axis=(1, 2), keepdims=True) - evidence) * min(1, WITNESSES / max(telling.sum() - 1, 1))
+    evidence = np.log(np.tensordot(near, likelihood, 1) + 1e-300) * usable_orders
+    others = (evidence.sum(axis=(1, 2), keepdims=True) - evidence) * min(1, WITNESSES / max(usable_orders.sum() - 1, 1))
     weights = likelihood * np.tensordot(near.T, np.exp(others - others.max(axis=0)), 1)
 
     shares = np.cumsum(weights, axis=0) / weights.sum(axis=0)

@@ -48,7 +48,7 @@ class Estimates:
     """Of each value's size, with a last axis for low and high."""
     leads: RealArray
     """(instant, phase, order, question, side): 1 where that side's current source, then voltage source, is larger."""
-    heard: RealArray
+    above_noise: RealArray
     """(instant, phase, order): 1 where a contribution stands out of the noise."""
     spectra: ComplexArray
     """(instant, phase, line, side): Zu and Yc on the lines in use."""
@@ -122,7 +122,9 @@ def estimate(
         harmonics = [x[:, orders * lines.cycles] * turn for x in phasors]
         with np.errstate(divide="ignore", invalid="ignore"):
             results = _contributions(own, harmonics, accuracy[row % phases], lines.leakage_error * orders)
-        for target, result in zip((found.values, found.intervals, found.leads, found.heard), results, strict=True):
+        for target, result in zip(
+            (found.values, found.intervals, found.leads, found.above_noise), results, strict=True
+        ):
             target[periods, row] = result
         if row < phases:
             found.in_phase[active] = zero[families[row][0][0]].all()
@@ -155,7 +157,7 @@ def _blank(lines: Lines, orders: int, more_rows: int) -> Estimates:
         values=unknown(orders, len(Result), kind=complex),
         intervals=unknown(orders, len(Result), 2, kind=float),
         leads=unknown(orders, 2, 2),
-        heard=unknown(orders),
+        above_noise=unknown(orders),
         spectra=unknown(line_count, 2, kind=np.complex64),
         spoiled=unknown(line_count),
         distortion=unknown(),
@@ -243,9 +245,9 @@ def _contributions(
     gap, gap_margin = size[..., 2::2] - size[..., 3::2], margin(slopes[..., 2::2] - slopes[..., 3::2])
     # A customer who answers the stimulus otherwise at the order than beside it would seem to have a source there.
     floor = np.maximum(2 * margin(slopes[..., 2:4], slice(3, 7)), abs(injected * zu / (1 + zu * yc))[..., None] / 2)
-    heard = np.any(size[..., 2:4] > floor, axis=-1)
-    leads = np.stack([gap > gap_margin, -gap > gap_margin], axis=-1) & heard[..., None, None]
+    above_noise = np.any(size[..., 2:4] > floor, axis=-1)
+    leads = np.stack([gap > gap_margin, -gap > gap_margin], axis=-1) & above_noise[..., None, None]
     intervals = np.maximum(size[..., :4, None] + margin(slopes)[..., :4, None] * [-1, 1], 0)
     values[..., 1], intervals[..., 1, :] = 1 / values[..., 1], 1 / intervals[..., 1, ::-1]
     blank = np.where(np.isfinite(zu), 1, np.nan)
-    return values[..., :4], intervals, leads * blank[..., None, None], heard * blank
+    return values[..., :4], intervals, leads * blank[..., None, None], above_noise * blank

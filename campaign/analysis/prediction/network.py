@@ -48,7 +48,7 @@ class Network:
     """The two impedances."""
     source_error: ComplexArray
     """In volts: how far the plant's source may be one that the voltage induces."""
-    telling: BoolArray
+    usable_orders: BoolArray
     """By place: whether it counts for the grid's inductance, as no zero sequence beside others does."""
     fundamental: float
     power: complex
@@ -62,7 +62,7 @@ class Network:
     @cached_property
     def grid(self) -> tuple[RealArray, RealArray]:
         """Draws of X and B at the fundamental, fitted to Im Yu = −1/(h·X) + h·B. One order gives X alone."""
-        orders, admittance = self.orders[self.telling], 1 / self.utility[:, self.telling]
+        orders, admittance = self.orders[self.usable_orders], 1 / self.utility[:, self.usable_orders]
         weights = 1 / np.maximum(np.std(admittance.imag, axis=0), 1e-3 * abs(admittance[0]))
         terms, target = np.column_stack([-1 / orders, orders]) * weights[:, None], (admittance.imag * weights).T
         plain = terms[:, 0] @ target / (terms[:, 0] @ terms[:, 0])
@@ -79,7 +79,7 @@ class Network:
     @cached_property
     def grid_impedance(self) -> ComplexArray:
         """At the fundamental. Its resistance is the lowest order's."""
-        lowest = np.flatnonzero(self.telling)[self.orders[self.telling].argmin()]
+        lowest = np.flatnonzero(self.usable_orders)[self.orders[self.usable_orders].argmin()]
         reactance = self.grid[0]
         resistance = np.clip(self.supply[:, lowest].real, 0, None) * self.part_errors[:, 0]
         return np.asarray(resistance + 1j * reactance)

@@ -32,9 +32,9 @@ def new_resonances(network: Network, change: Change) -> list[Resonance]:
 
 
 def _admittances(network: Network, change: Change, orders: RealArray) -> tuple[ComplexArray, ComplexArray]:
-    measured = network.orders[network.telling]
+    measured = network.orders[network.usable_orders]
     supply, customer = (
-        1 / _between(measured, z[0, network.telling], orders) for z in (network.supply, network.customer)
+        1 / _between(measured, z[0, network.usable_orders], orders) for z in (network.supply, network.customer)
     )
     cables = 1j * network.grid[1][0] * orders
     after = (

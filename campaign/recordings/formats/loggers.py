@@ -78,5 +78,6 @@ def _library(module: str, extra: str, path: Path) -> Any:
         return import_module(module)
     except (ImportError, OSError) as error:
         raise InputError(
-            f"""{path}: this format needs a further library ({error}). Run: pip install "harmonic-campaign[{extra}]"."""
+            f"{path}: this format needs a further library ({error}). "
+            f'In the folder of harmonic-campaign, run: pip install ".[{extra}]".'
         ) from None

@@ -167,4 +167,4 @@ def test_averaging_leaves_out_the_switching_and_keeps_count():
 def test_the_stimulus_itself_is_never_taken_for_a_source():
     """As behind a three-wire load, the customer takes no current at order 9 exactly."""
     circuit = Circuit(customer=lambda order: np.where(order == 9, 1e6, CIRCUIT.customer(order)))
-    assert not estimated(Recording(circuit, noise=0.1), np.array([9])).heard.any()
+    assert not estimated(Recording(circuit, noise=0.1), np.array([9])).above_noise.any()
