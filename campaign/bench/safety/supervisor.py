@@ -46,11 +46,12 @@ class Supervisor:
         self.workers = {name: Worker(name) for name in instruments.by_name}
         self.acquirer: Acquirer | None = None
         self.checks: list[Callable[[], str | None]] = []
-        """Asked at every tick. Each returns a reason, if it has one, why the bench may not stay switched."""
+        """Asked at every tick. Each returns a reason, if it has one, why the bench may not be switched."""
         self._plan, self._instruments, self._operator = plan, instruments, operator
         self._stop, self._status = stop, status
         self._procedure = Worker("procedure")
         self._tending = self._injecting = self._supplying = False
+        self._objections: list[str] = []
         self._done_at: dict[tuple[str, str], float] = {}
 
     # On the main thread.
@@ -102,9 +103,10 @@ class Supervisor:
     def _tick(self) -> None:
         self._status.positions = self.board.positions()
         self._status.meter = self.acquirer.meter if self.acquirer else None
-        reasons = [reason for check in self.checks if (reason := check())]
+        self._objections = [reason for check in self.checks if (reason := check())]
         if not self._tending:
             return
+        reasons = list(self._objections)
         if self._status.meter is None:
             reasons.append("the digitizer delivers no fresh samples, so no limit is watched")
         if reasons and (self._injecting or self._supplying or self.board.trusted() != self.board.interlocks.safe):
@@ -154,22 +156,20 @@ class Supervisor:
             self._stop.result_of(reading)
 
     def move(self, move: Move) -> None:
-        assert self.acquirer is not None
         board = self.board
-        self.acquirer.await_all_clear()
+        self._await_all_clear()
         self.require_unchanged()
         reason = board.interlocks.objection(board.trusted(), move)
         if reason or board.discharge_left(move):
             raise CampaignError(f"Refused to {move}: {reason or 'its capacitor has not discharged'}.")
         board.journal.add("command", contact=move.contact, closed=move.closed)
-        self.acquirer.await_all_clear()  # The disk may have taken its time.
+        self._await_all_clear()  # The disk may have taken its time.
         self._stop.result_of(self._worker(board.owners[move.contact]).submit(partial(self._move, move)))
 
     def inject(self, injection: Injection | None) -> None:
         """None ends the injection."""
-        assert self.acquirer is not None
         if injection:
-            self.acquirer.await_all_clear()
+            self._await_all_clear()
         self._stop.result_of(self.workers["generator"].submit(partial(self._inject, injection)))
 
     def put_out(self, setting: Supply) -> None:
@@ -178,10 +178,10 @@ class Supervisor:
         assert supply is not None
         if reason := supply.entry.objection(setting):
             raise CampaignError(f"Refused to set the AC source to {setting}: {reason}.")
-        self.acquirer.await_all_clear()
+        self._await_all_clear()
         self.require_unchanged()
         self.board.journal.add("source-command", setting=asdict(setting))
-        self.acquirer.await_all_clear()
+        self._await_all_clear()
         was_supplying, self._supplying = self._supplying, True
         self._stop.result_of(self.workers["source"].submit(partial(supply.put_out, setting, self._stop.raise_if_made)))
         if not was_supplying:
@@ -193,6 +193,13 @@ class Supervisor:
             if (fault := self._stop.result_of(self._begin_resting(supply))) is not None:
                 raise CampaignError(f"After the test, {supply.complaint}: {fault}")
             self._supplying = False
+
+    def _await_all_clear(self) -> None:
+        """Whatever would trip a switched bench also keeps it from being switched."""
+        assert self.acquirer is not None
+        self.acquirer.await_all_clear()
+        if objections := self._objections:
+            raise CampaignError(f"Refused to switch: {objections[0]}.")
 
     # On the instruments' workers.
 
