@@ -1,4 +1,4 @@
-"""Every call that only Windows has. It is written from Microsoft's documents and HAS NOT RUN on Windows."""
+"""Every call that only Windows has. They have run under Wine, and NOT on Windows."""
 
 import ctypes
 import msvcrt
@@ -19,6 +19,9 @@ _ES_CONTINUOUS, _ES_SYSTEM_REQUIRED, _ES_DISPLAY_REQUIRED = 0x80000000, 1, 2
 _POWER_REQUEST_EXECUTION_REQUIRED, _POWER_REQUEST_SIMPLE_STRING = 3, 1
 _WM_QUIT, _WM_QUERYENDSESSION, _GWLP_WNDPROC = 0x12, 0x11, -4
 _EARLIEST_SHUTDOWN_LEVEL = 0x3FF
+_STD_INPUT_HANDLE = -10
+_MB_ICONERROR, _MB_ICONINFORMATION, _MB_SYSTEMMODAL, _MB_SETFOREGROUND = 0x10, 0x40, 0x1000, 0x10000
+_MESSAGE_BOX = "import ctypes, sys; ctypes.windll.user32.MessageBoxW(None, sys.argv[1], sys.argv[2], int(sys.argv[3]))"
 _REASON = "A measurement is switching high-voltage equipment."
 _MESSAGE = (wintypes.HWND, wintypes.UINT, wintypes.WPARAM, wintypes.LPARAM)
 
@@ -70,6 +73,17 @@ def on_battery() -> bool:
 def discard_keys() -> None:
     while msvcrt.kbhit():
         msvcrt.getwch()
+
+
+def set_standard_input(descriptor: int) -> None:
+    """A library with its own C runtime asks Windows for the handle, and knows nothing of our descriptors."""
+    _kernel.SetStdHandle(_STD_INPUT_HANDLE, wintypes.HANDLE(msvcrt.get_osfhandle(descriptor)))
+
+
+def message_box_command(title: str, text: str, alarm: bool) -> list[str]:
+    """The box stays above all other windows until it is answered."""
+    style = (_MB_ICONERROR if alarm else _MB_ICONINFORMATION) | _MB_SYSTEMMODAL | _MB_SETFOREGROUND
+    return [sys.executable, "-I", "-c", _MESSAGE_BOX, text, title, str(style)]
 
 
 @contextmanager

@@ -3,7 +3,6 @@
 import os
 import pickle
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -13,7 +12,7 @@ from typing import IO, Any, Self
 
 from campaign.bench.long_runs.live_phasors import CaughtUp, News, Tallied, compute_phasors
 from campaign.bench.long_runs.thinning import is_thinned
-from campaign.bench.processes import start_module
+from campaign.bench.processes import parent_input, start_module
 from campaign.bench.signals import StopRequest
 from campaign.bench.status import Terminal
 from campaign.plan.model import Plan
@@ -136,7 +135,7 @@ def main() -> None:
     """Its last word is None, or the text of an error."""
     tell = partial(_send, os.fdopen(os.dup(1), "wb", buffering=0))
     os.dup2(2, 1)  # What a procedure prints must not get into the pipe.
-    messages = _received(sys.stdin.buffer)
+    messages = _received(parent_input())
     plan, root, measured = next(messages)
 
     def leave_with_the_run() -> None:
