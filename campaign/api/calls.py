@@ -6,7 +6,7 @@ from pathlib import Path
 from campaign.api.stored import AnyPath, Campaign, load
 from campaign.bench.long_runs.live_phasors import compute_phasors
 from campaign.bench.long_runs.thinning import is_thinned
-from campaign.bench.safety.locks import exclusively
+from campaign.bench.safety.locks import folder_locked
 from campaign.evaluation.edits import require_same_recordings
 from campaign.evaluation.extraction import Extractor
 from campaign.plan.loading import load_plan
@@ -38,7 +38,7 @@ def replay(folder: AnyPath, out: AnyPath | None = None, *, workers: int | None =
 
 
 def store_import(plan: Plan, out: Path, progress: Progress) -> None:
-    with exclusively([str(out.resolve())]):
+    with folder_locked(out):
         with removed_on_failure(out):
             folder = Folder.create(out, plan.text, "import", thinned=is_thinned(plan))
             attach(folder, read_beside(plan.path, plan.attachments))

@@ -33,6 +33,7 @@ class _Chosen:
     driver: Any
     settings: Any
     terminals: list[str]
+    is_manual: bool
 
 
 class Hardware:
@@ -45,7 +46,8 @@ class Hardware:
             with problems.at(f"{key}.driver"):
                 if entry:
                     driver = load_plugin(kind, entry.driver)
-                    return _Chosen(driver, problems.validate(driver.Settings, entry.options, key), terminals)
+                    settings = problems.validate(driver.Settings, entry.options, key)
+                    return _Chosen(driver, settings, terminals, entry.driver == "manual")
             return None
 
         self._digitizer = None
@@ -62,9 +64,11 @@ class Hardware:
         problems.raise_any()
 
     def resources(self) -> set[str]:
-        """What two runs must not share: each instrument's address, or without one the devices of its terminals."""
+        """What two runs must not share: each driven instrument's address, or else the devices of its terminals."""
         found = set()
         for chosen in filter(None, [self._digitizer, self._generator, self._source, *self._switches.values()]):
+            if chosen.is_manual:
+                continue
             address = ":".join(str(value) for key in ADDRESS_KEYS if (value := getattr(chosen.settings, key, None)))
             devices = {terminal.strip("/").partition("/")[0] for terminal in chosen.terminals}
             found |= {address} if address else devices or {chosen.driver.__name__}

@@ -6,16 +6,18 @@ from pathlib import Path
 
 from campaign.bench.acquisition.stream import WINDOW_SECONDS
 from campaign.errors import InputError
-from campaign.evaluation.edits import Edit, edits_between, measured_plans
+from campaign.evaluation.edits import Edit, edits_between, first_plan
 from campaign.plan.element import Element
 from campaign.plan.loading import load_plan, read_plan_text
 from campaign.plan.model import Plan, Run
 from campaign.plan.tests import LongTest
 from campaign.store.catalogue import Catalogue
 from campaign.store.folder import JOURNAL, PLAN, Origin, is_unstarted, plan_hash
+from campaign.store.journal import Tail
 from campaign.store.verify import unlisted_records
 from campaign.text.wording import duration_text
 
+MOST_EDITS = 10
 LINK_KEYS = {"host", "port", "address", "server", "timeout", "baud_rate", "flow_control"}
 MENDABLE_IN_A_SWITCH = LINK_KEYS | {"confirm_within", "watchdog", "serial", "calibrated"}
 MENDABLE_IN_A_SOURCE = LINK_KEYS | {"confirm_within", "start_up", "max_shapes", "serial", "calibrated"}
@@ -38,33 +40,44 @@ class Begun:
         )
 
 
-def unfinished_runs(plan: Plan, out: Path, origin: Origin) -> tuple[tuple[Run, ...], dict[str, Begun]]:
-    """And by name, the one that goes on where it stopped."""
+def require_same_campaign(plan: Plan, out: Path, origin: Origin) -> list[Edit]:
+    """Returns the keys that were mended. It reads little, since the safe state waits for it."""
     if not out.exists():
         raise InputError(f"There is no {out} to resume. Check --out, or leave out --resume to start a new campaign.")
-    if is_unstarted(out):
-        return plan.runs, {}
-    catalogue = Catalogue(out)
-    history = catalogue.history
-    if not catalogue.journal_is_intact:
-        raise InputError(f"{out / JOURNAL} is missing or damaged. Start a new folder.")
-    if unknown := unlisted_records(catalogue)[1]:
-        raise InputError(
-            f"{out / JOURNAL} does not list {unknown[0]}, so it is older than the records. Restore the latest "
-            "journal, or start a new folder."
-        )
-    first = history.of("opened")[0]
+    first = next(Tail(out / JOURNAL).new_entries(), None) if (out / JOURNAL).is_file() else None
+    if first is None and is_unstarted(out):
+        return []
+    if first is None or first["event"] != "opened":
+        Catalogue(out)  # It names a folder that is no campaign.
+        raise _damaged_journal(out)
     if first["origin"] != origin:
         advice = {"bench": "without --simulate", "simulation": "with --simulate"}.get(first["origin"])
         raise InputError(
             f"{out} can only be resumed {advice}." if advice else f"{out} holds an import: nothing to resume."
         )
-    if first["plan_sha256"] != plan_hash(plan.text) and not _same_measurement(plan, out):
-        raise InputError(f"{plan.path} has other channels or tests than the plan in {out}. Resume with that plan.")
-    if refused := [str(edit) for edit in _edits(plan, catalogue) if not _may_be_mended(edit)]:
+    if plan_hash(plan.text) == first["plan_sha256"]:
+        return []
+    began_with = _began_with(out, first["plan_sha256"])
+    edits = edits_between(began_with.text, plan.text)
+    if any(getattr(began_with, part) != getattr(plan, part) for part in ("site", "wiring", "equipment", "runs")):
+        heading = f"{plan.path} has other channels or tests than {out} began with. Restore that plan:"
+        raise InputError("\n  ".join([heading, *map(str, edits[:MOST_EDITS])]))
+    if refused := [str(edit) for edit in edits if not _may_be_mended(edit)]:
         heading = f"{plan.path} changes how the bench of {out} is wired or protected. Restore these keys:"
         raise InputError("\n  ".join([heading, *refused]))
-    done = {entry["run"] for entry in history.of("test-done")}
+    return edits
+
+
+def unfinished_runs(plan: Plan, catalogue: Catalogue) -> tuple[tuple[Run, ...], dict[str, Begun]]:
+    """And by name, the one that goes on where it stopped."""
+    if not catalogue.journal_is_intact:
+        raise _damaged_journal(catalogue.path)
+    if unknown := unlisted_records(catalogue)[1]:
+        raise InputError(
+            f"{catalogue.path / JOURNAL} does not list {unknown[0]}, so it is older than the records. Restore the "
+            "latest journal, or start a new folder."
+        )
+    done = {entry["run"] for entry in catalogue.history.of("test-done")}
     runs = tuple(run for run in plan.runs if run.name not in done)
     return runs, {run.name: begun for run in runs[:1] if (begun := _begun(run, catalogue))}
 
@@ -80,32 +93,24 @@ def _begun(run: Run, catalogue: Catalogue) -> Begun | None:
     return Begun(windows, parts[0].header.started, parts[-1].header.started + timedelta(seconds=parts[-1].duration))
 
 
-def resumption_notes(plan: Plan, out: Path) -> list[str]:
-    """What a guard did after the last run, and each key that was mended since."""
-    if is_unstarted(out):
-        return []
-    catalogue = Catalogue(out)
+def guard_notes(catalogue: Catalogue) -> list[str]:
+    """What a guard did after the last run."""
     last = next(entry for entry in reversed(catalogue.history.entries) if entry["event"] in ("opened", "guard"))
-    notes = [f"{last['utc'][:19].replace('T', ' ')} UTC: {last['note']}"] if last["event"] == "guard" else []
-    return notes + [f"Changed: {edit}." for edit in _edits(plan, catalogue)]
+    return [f"{last['utc'][:19].replace('T', ' ')} UTC: {last['note']}"] if last["event"] == "guard" else []
 
 
-def _same_measurement(plan: Plan, out: Path) -> bool:
-    stored = load_plan(out / PLAN)
-    return all(getattr(stored, part) == getattr(plan, part) for part in ("site", "wiring", "equipment", "runs"))
+def _damaged_journal(out: Path) -> InputError:
+    return InputError(f"{out / JOURNAL} is missing or damaged. Start a new folder.")
 
 
-def _edits(plan: Plan, catalogue: Catalogue) -> list[Edit]:
-    """Against the plan that the campaign began with. The folder's copy of it may have been edited since."""
-    wanted = catalogue.history.of("opened")[0]["plan_sha256"]
-    if plan_hash(plan.text) == wanted:
-        return []
-    began_with = read_plan_text(catalogue.path / PLAN)
-    if plan_hash(began_with) != wanted:
-        began_with = "".join(measured_plans(catalogue.attempts[:1])[:1])
-    if plan_hash(began_with) != wanted:
-        raise InputError(f"{catalogue.path / PLAN} is not the plan that the campaign began with. Restore that one.")
-    return edits_between(began_with, plan.text)
+def _began_with(out: Path, wanted_hash: str) -> Plan:
+    """The folder's copy of the plan may have been edited since, and then a record has the text."""
+    text: str | None = read_plan_text(out / PLAN)
+    if plan_hash(text or "") != wanted_hash:
+        text = first_plan(Catalogue(out))
+    if text is None:
+        raise InputError(f"{out / PLAN} is not the plan that the campaign began with. Restore that one.")
+    return load_plan(out / PLAN, text)
 
 
 def _may_be_mended(edit: Edit) -> bool:

@@ -18,7 +18,7 @@ from campaign.store.verify import verify
 from campaign.text.wording import counted
 
 if TYPE_CHECKING:
-    from campaign.bench.runner import Options
+    from campaign.bench.preparation import Options
 
 MOST_WARNINGS = 6
 

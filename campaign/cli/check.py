@@ -44,11 +44,18 @@ def check_plan(path: Path, *, wiring: bool, simulate: bool, view: bool = False) 
     advice = advice_for(plan)
     for table in advice.tables:
         screen.print(rich_table(table))
-    for remark in (*advice.objections, *advice.remarks):
+    for remark in advice.remarks:
         screen.print(f"Advice: {remark}", style="yellow", soft_wrap=True)
+    for objection in advice.objections:
+        screen.print(f"Objection: {objection}", style="bold yellow", soft_wrap=True)
     if wiring:
         _check_wiring(plan, simulate, view)
-    screen.print(f"The plan is valid. Next: campaign {command} {path} --out DIR", style="green", soft_wrap=True)
+    then = f"campaign {command} {path} --out DIR"
+    if advice.objections:
+        objections = counted(len(advice.objections), "objection")
+        screen.print(f"Settle the {objections} above before: {then}", style="bold yellow", soft_wrap=True)
+    else:
+        screen.print(f"The plan is valid. Next: {then}", style="green", soft_wrap=True)
 
 
 def _show_sequence(rehearsal: Rehearsal) -> None:

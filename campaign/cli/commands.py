@@ -111,7 +111,7 @@ def run(
     yes: Annotated[bool, Option("--yes", help="Arm the run without asking, for unattended benches.")] = False,
 ) -> None:
     """Measure, store, evaluate and report."""
-    from campaign.bench.runner import Options
+    from campaign.bench.preparation import Options
     from campaign.cli.campaigns import run_plan
 
     run_plan(plan, out, Options(simulate, realtime, resume, yes))

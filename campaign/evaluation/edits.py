@@ -3,7 +3,7 @@
 import json
 import tomllib
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from campaign.errors import InputError
@@ -23,6 +23,8 @@ class Edit:
     path: KeyPath
     then: str | None
     now: str | None
+    on_resuming: bool = False
+    """It was made between two runs of the measurement, and not after it."""
 
     @property
     def cells(self) -> list[str]:
@@ -43,9 +45,27 @@ def measured_plans(attempts: Iterable[Attempt]) -> list[str]:
     return list(dict.fromkeys(texts))
 
 
+def first_plan(catalogue: Catalogue) -> str | None:
+    """The text that the campaign began with, as one of its records holds it."""
+    wanted = [entry.get("plan_sha256") for entry in catalogue.history.of("opened")][:1]
+    return next((text for text in measured_plans(catalogue.attempts[:1]) if plan_hash(text) in wanted), None)
+
+
 def edits_since_measurement(plan: Plan, catalogue: Catalogue) -> tuple[Edit, ...]:
+    """A key that a resumed run changed still has its old value in the folder's plan. That is no second edit."""
     texts = _other_plans(plan, catalogue)
-    return tuple(dict.fromkeys(edit for text in texts for edit in edits_between(text, plan.text)))
+    if not texts:
+        return ()
+    is_unedited = [plan_hash(plan.text)] == [entry.get("plan_sha256") for entry in catalogue.history.of("opened")][:1]
+    first = plan.text if is_unedited else first_plan(catalogue) or texts[0]
+    edits = []
+    for text in texts:
+        resumed = edits_between(first, text)
+        edits += [replace(edit, on_resuming=True) for edit in resumed]
+        edits += [
+            edit for edit in edits_between(text, plan.text) if Edit(edit.path, edit.now, edit.then) not in resumed
+        ]
+    return tuple(dict.fromkeys(edits))
 
 
 def edits_between(then: str, now: str) -> list[Edit]:

@@ -21,8 +21,8 @@ from campaign.text.wording import counted
 MOST_OFF_NOMINAL = 0.2
 
 
-def load_plan(path: Path) -> Plan:
-    text = read_plan_text(path)
+def load_plan(path: Path, text: str | None = None) -> Plan:
+    text = read_plan_text(path) if text is None else text
     problems = Problems(path)
     table = _validated(PlanFile, _parse(path, text), problems)
 

@@ -36,7 +36,7 @@ def evidence_of(
     origin = next((entry.get("origin") for entry in history.of("opened")), None)
     instruments = {str(entry.get("instrument")): str(entry.get("identity") or "") for entry in history.of("connected")}
     hashes = _hashes({test.name: captures[test.name] for test in tests}, catalogue)
-    return Evidence(origin, instruments, [edit.cells for edit in edits], *hashes, facts, charts)
+    return Evidence(origin, instruments, [edit.cells for edit in edits if not edit.on_resuming], *hashes, facts, charts)
 
 
 def _facts(capture: Capture, legend: str) -> CaptureFacts:

@@ -38,7 +38,9 @@ def campaign_warnings(plan: Plan, catalogue: Catalogue, edits: tuple[Edit, ...])
         warnings.append(
             "The journal is missing or damaged, so nothing proves that the records are complete and unchanged."
         )
-    if edits:
+    if resumed := [str(edit) for edit in edits if edit.on_resuming]:
+        warnings.append(f"The measurement was resumed with a changed plan: {'; '.join(resumed)}.")
+    if edits := tuple(edit for edit in edits if not edit.on_resuming):
         more = f"; and {len(edits) - MOST_EDITS} more, which the report lists" if edits[MOST_EDITS:] else ""
         warnings.append(
             f"The plan has been edited since the measurement: {'; '.join(map(str, edits[:MOST_EDITS]))}{more}."

@@ -50,6 +50,7 @@ def element_advice(plan: Plan) -> Advice:
         remarks += _resonances(plan, name, element, in_series, orders)
         if change := _voltage_change(plan, element, in_series):
             remarks.append(_change_text(name, change, in_series, orders))
+            faults += _passed_limits(plan, name, abs(change) * plan.site.voltage)
         else:
             faults.append(f"{name} cannot carry the rated power: the voltage would collapse.")
     return Advice([table], remarks, objections)
@@ -108,6 +109,17 @@ def _change_text(name: str, change: complex, in_series: bool, orders: list[int])
         f"{name} changes the voltage by {100 * (abs(change) - 1):+.1f} %"
         f"{' at rated power' if in_series else ''}{turn + caution if delta >= 0.05 else ''}."
     )
+
+
+def _passed_limits(plan: Plan, name: str, voltage: float) -> list[str]:
+    low, high = plan.limits.min_voltage or 0, plan.limits.max_voltage or math.inf
+    if low <= voltage <= high:
+        return []
+    limit = f"below limits.min_voltage = {low:g}" if voltage < low else f"above limits.max_voltage = {high:g}"
+    return [
+        f"{name} takes the nominal voltage to {figure(voltage)} V, {limit}, so a run would trip with it switched in. "
+        "Choose a weaker element, or a limit that the plant can bear."
+    ]
 
 
 def _voltage_change(plan: Plan, element: Element, in_series: bool) -> complex | None:

@@ -10,7 +10,8 @@ import numpy as np
 
 import campaign
 from campaign.analysis.prediction.network import Branch, Change
-from campaign.bench.runner import Options, measure_campaign
+from campaign.bench.preparation import Options
+from campaign.bench.runner import measure_campaign
 from campaign.bench.status import Status
 from campaign.evaluation.extraction import Extractor
 from campaign.plan.loading import load_plan

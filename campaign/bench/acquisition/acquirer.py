@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 
 from campaign.bench.acquisition.limit_monitor import READING_SECONDS, TripError
+from campaign.bench.acquisition.sleep import SleepDetector, sleep_text
 from campaign.bench.acquisition.stream import Stream
 from campaign.bench.instruments import Instruments
 from campaign.bench.recent_samples import RecentSamples
@@ -15,6 +16,7 @@ from campaign.bench.status import Meter
 from campaign.errors import CampaignError
 from campaign.plan.model import Plan
 from campaign.store.worker import Worker
+from campaign.text.wording import sentence
 from drivers.protocols import Block
 
 FRESH_SECONDS = 3.0
@@ -47,6 +49,9 @@ class Acquirer:
         assert instruments.digitizer is not None
         self._plan, self._digitizer, self._clock = plan, instruments.digitizer, instruments.clock
         self._stop, self._note, self._flat_out = stop, note, flat_out
+        self._sleep = SleepDetector(self._clock)
+        self._slept = 0.0
+        """Seconds that the clock has missed."""
         self._tap: Tap | None = None
         self._taken_until = self._fresh_until = -math.inf
         self._meter: Meter | None = None
@@ -104,7 +109,7 @@ class Acquirer:
     def tapped(self) -> Iterator[Tap]:
         if self._flat_out:
             self._begin_stream()
-        self._tap = Tap(self._clock.now())
+        self._tap = Tap(self._slept + self._clock.now())
         try:
             yield self._tap
         finally:
@@ -134,11 +139,14 @@ class Acquirer:
         asked = self._clock.now()
         if (block := self.stream.read()) is None:
             return
+        if slept := self._sleep.slept():
+            self._skip(slept)
+            return
         # Counting samples shows how long a block has waited in the digitizer's buffer.
         length = block.samples.shape[1] / self.stream.sample_rate
         began = self._taken_until if block.continues else asked
         self._taken_until = min(began + CLOCK_TOLERANCE * length, self._clock.now())
-        self._hand_over(block, self._taken_until - length if block.continues else asked)
+        self._hand_over(block, self._slept + (self._taken_until - length if block.continues else asked))
         monitor = self.stream.monitor
         try:
             judged = monitor.see(block.samples, block.continues, supplied=began >= self._mains_from)
@@ -151,6 +159,11 @@ class Acquirer:
             self._meter, self._mains_seen_at = monitor.meter, began
             self._fresh_until = self._taken_until + max(FRESH_SECONDS, FRESH_BLOCKS * length)
         self.recent = (self.recent or RecentSamples(self.stream.sample_rate, self.stream.columns)).followed_by(block)
+
+    def _skip(self, slept: float) -> None:
+        """The block at hand may span the sleep, and is dropped. The next begins that much later than the clock says."""
+        self._meter, self._slept = None, self._slept + slept
+        self.stream.restart(sentence(sleep_text(slept)))
 
     def _hand_over(self, block: Block, began: float) -> None:
         tap = self._tap

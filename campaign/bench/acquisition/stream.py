@@ -73,7 +73,7 @@ class Stream:
         try:
             block = self._digitizer.read()
         except SamplesLostError as error:
-            self._restart(error)
+            self.restart(str(error))
             return None
         for note in block.notes:
             self._note("digitizer-warning", text=note)
@@ -84,12 +84,12 @@ class Stream:
             self._gaps = 0
         return block
 
-    def _restart(self, error: SamplesLostError) -> None:
-        self._note("gap", cause=str(error))
+    def restart(self, cause: str) -> None:
+        self._note("gap", cause=cause)
         self._gaps, self._since_gap, self._fresh = self._gaps + 1, 0, True
         if self._gaps > MOST_GAPS_IN_A_ROW:
-            raise CampaignError(f"The digitizer keeps losing samples: {error} Lower the sample rate.") from error
+            raise CampaignError(f"The digitizer keeps losing samples: {cause} Lower the sample rate.")
         with suppress(DriverError):
             self._digitizer.stop()
         if self._digitizer.start(inputs_of(self._plan), requested_rate(self._plan)) != self._acquisition:
-            raise CampaignError("The digitizer came back from a gap with another rate or range.") from error
+            raise CampaignError("The digitizer came back from a gap with another rate or range.")

@@ -12,10 +12,10 @@ from campaign.bench.hardware import Hardware
 from campaign.bench.instruments import Instruments
 from campaign.bench.operator import KeyboardOperator
 from campaign.bench.recent_samples import RecentSamples
-from campaign.bench.safety.locks import Claim, exclusively
+from campaign.bench.safety.locks import Claim, instruments_locked
 from campaign.bench.safety.supervisor import Supervisor
 from campaign.bench.signals import StopRequest, stop_requests
-from campaign.bench.status import Sight, Terminal
+from campaign.bench.status import Sight, Status, Terminal
 from campaign.errors import CampaignError, NotSafeError
 from campaign.plan.model import BenchPlan, Plan
 from drivers.protocols import DriverError
@@ -23,6 +23,9 @@ from drivers.protocols import DriverError
 T = TypeVar("T")
 DISCONNECT_SECONDS = 15.0
 TRIAL_BLOCKS = 50
+CONTACT_SECONDS = 0.5
+GRACE_SECONDS = 2.0
+"""After a request to stop, work on the disk may take so long to finish."""
 
 
 @dataclass
@@ -31,10 +34,13 @@ class Connection:
     supervisor: Supervisor
     operator: KeyboardOperator
     stop: StopRequest
+    status: Status
     identities: dict[str, str] = field(default_factory=dict)
     failures: list[str] = field(default_factory=list)
     recent: RecentSamples | None = None
     """Of a wiring check, which has no acquirer."""
+    seen_unsafe: bool = False
+    """Whether any reading before the run has shown the bench away from its safe state."""
 
     @property
     def sight(self) -> Sight:
@@ -57,6 +63,22 @@ class Connection:
         wait(jobs)
         for job in jobs:
             job.result()
+        self.seen_unsafe |= bool(self.supervisor.board.known_unsafe())
+
+    def attend(self, job: Future[T], *, until_unsafe: bool = False) -> None:
+        """Wait for the operator or the disk, while the contacts are read and a request to stop is heard."""
+        readings: list[Future[None]] = []
+        while not (until_unsafe and self.seen_unsafe) and wait([job], CONTACT_SECONDS).not_done:
+            if self.stop.cause and wait([job], GRACE_SECONDS).not_done:
+                raise self.stop.cause
+            self.seen_unsafe |= bool(self.supervisor.board.known_unsafe())
+            self.status.positions = self.supervisor.board.positions()
+            if all(reading.done() for reading in readings):
+                readings = self.begin_reading_contacts()
+
+    def result_of(self, job: Future[T]) -> T:
+        self.attend(job)
+        return job.result()
 
     def begin_reading_contacts(self) -> list[Future[None]]:
         workers, board = self.supervisor.workers, self.supervisor.board
@@ -134,7 +156,8 @@ def bench_held(
 ) -> Iterator[Connection]:
     """Only `simulate` ever selects the simulated bench, which needs the whole plan."""
     hardware = None if simulate else Hardware(plan)
-    with exclusively(hardware.resources() if hardware else (), claim, terminal.say), stop_requests() as stop:
+    addresses = hardware.resources() if hardware else ()
+    with instruments_locked(addresses, claim, terminal.say) as lock_fault, stop_requests() as stop:
         operator = KeyboardOperator(terminal, stop, present=not claim.by_guard)
         if hardware:
             instruments = hardware.instruments(operator)
@@ -145,7 +168,9 @@ def bench_held(
             instruments = simulated_instruments(plan, realtime)
         bench = plan.bench if isinstance(plan, Plan) else plan
         supervisor = Supervisor(bench, instruments, operator, stop, terminal.status)
-        connection = Connection(instruments, supervisor, operator, stop)
+        connection = Connection(instruments, supervisor, operator, stop, terminal.status)
+        if lock_fault:
+            connection.failures.append(f"The bench cannot be locked against a second run: {lock_fault}")
         terminal.status.sight = connection.sight
         try:
             yield connection

@@ -1,7 +1,8 @@
 """A second process that takes the bench to its safe state if the run dies or freezes.
 
 The run writes lines to the guard's standard input: first what to guard, then a sign of life several times a second.
-The guard touches no instrument until the run is dead and it holds the run's locks.
+The guard answers each, so that the run notices its end or its freeze too. It touches no instrument until the run is
+dead, and needs no disk for the safe state.
 """
 
 import json
@@ -13,9 +14,10 @@ from concurrent.futures import wait
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import BinaryIO
 
 from campaign.bench.hardware import Hardware
-from campaign.bench.processes import start_module
+from campaign.bench.processes import parent_input, start_module, tell_user
 from campaign.bench.safety.connection import bench_held
 from campaign.bench.safety.locks import Claim, end_process
 from campaign.bench.signals import StopRequest
@@ -26,10 +28,10 @@ from campaign.plan.model import BenchPlan, Plan
 from campaign.store.folder import JOURNAL
 from campaign.store.journal import Journal
 from campaign.store.worker import Worker
-from campaign.text.wording import printable
 
-READY, ALIVE, DISMISSED = b"ready\n", b"alive\n", b"dismissed\n"
+ALIVE, ALIVE_WITH_JOURNAL, OFF_DUTY, ANSWER = b"alive\n", b"alive, with a journal\n", b"off duty\n", b"heard\n"
 FROZEN_SECONDS = 6
+ANSWER_SECONDS = 3.0
 NOTE_SECONDS = 10.0
 
 
@@ -39,46 +41,53 @@ def needs_guard(plan: Plan) -> bool:
 
 
 class Guard:
-    """The run's end of it. The guard is on duty from the first sign of life."""
+    """The run's end of it. Each sign of life puts the guard on duty."""
 
     def __init__(self, plan: Plan, out: Path) -> None:
+        self.has_journal = False
+        """Until the run has opened the folder, the guard leaves no note there."""
         self._process = start_module(__name__)
         self._worker = Worker("guard")
         brief = {"pid": os.getpid(), "path": str(plan.path), "text": plan.text, "out": str(out.absolute())}
-        self._briefed = self._worker.submit(partial(self._brief, json.dumps(brief).encode() + b"\n"))
+        self._briefed = self._worker.submit(partial(self._exchange, json.dumps(brief).encode() + b"\n"))
 
     def await_ready(self, stop: StopRequest) -> None:
         if not stop.result_of(self._briefed):
-            raise CampaignError("The guard process did not start, so nothing was switched. Its error stands above.")
+            raise CampaignError("The guard process did not start, so the run cannot. Its error stands above.")
 
     def beat(self) -> str | None:
         """Give a sign of life, without waiting. Returns what is wrong with the guard."""
         if not self._worker.unfinished:
-            self._worker.submit(partial(self._tell, ALIVE))
-        return None if self._process.poll() is None else "the guard process has ended"
+            self._worker.submit(partial(self._exchange, ALIVE_WITH_JOURNAL if self.has_journal else ALIVE))
+        if self._process.poll() is not None:
+            return "the guard process has ended"
+        return "the guard process does not answer" if self._worker.behind > ANSWER_SECONDS else None
+
+    def relieve(self) -> None:
+        """The run has done what it can for the safe state."""
+        if self._briefed.done():
+            wait([self._worker.submit(partial(self._exchange, OFF_DUTY))], 1)
 
     def dismiss(self) -> None:
-        """The run has done what it can for the safe state."""
         # The word comes first, because on Windows the process that was started may be only a launcher.
-        wait([self._worker.submit(partial(self._tell, DISMISSED))], 1)
+        self.relieve()
         with self._process:
             self._process.kill()
 
     def let_go(self) -> None:
-        """Unless it was dismissed or never on duty, the guard takes this for the run's death."""
+        """A guard on duty takes this for the run's death."""
         assert self._process.stdin is not None
         self._process.stdin.close()
 
-    def _brief(self, brief: bytes) -> bool:
-        assert self._process.stdout is not None
-        self._tell(brief)
-        return READY in self._process.stdout
-
-    def _tell(self, line: bytes) -> None:
+    def _exchange(self, line: bytes) -> bool:
+        """Whether the guard answered."""
         assert self._process.stdin is not None
+        assert self._process.stdout is not None
         with suppress(OSError, ValueError):
             while line:
                 line = line[self._process.stdin.write(line) :]
+            return ANSWER in self._process.stdout
+        return False
 
 
 class _Unattended:
@@ -93,46 +102,52 @@ class _Unattended:
 
 def main() -> None:
     lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(lines,), daemon=True).start()
+    threading.Thread(target=_listen, args=(parent_input(), lines), daemon=True).start()
     if not (first := lines.get()):
         return
     brief = json.loads(first)
     plan = load_bench(Path(brief["path"]), brief["text"])
     Hardware(plan).load_libraries()
-    with suppress(OSError):
-        os.write(sys.stdout.fileno(), READY)
-    if lines.get() == ALIVE and (fate := _await_fate(lines)):
+    fate, last_word = _await_fate(lines)
+    if last_word != OFF_DUTY:
         if fate == "froze":
             end_process(brief["pid"])
-        with suppress(OSError):
-            print(printable(f"\n{_take_over(plan, Path(brief['out']), fate)}"), file=sys.stderr)
+        note, is_safe = _take_over(plan, Path(brief["out"]), fate, has_journal=last_word == ALIVE_WITH_JOURNAL)
+        tell_user(note, alarm=not is_safe)
 
 
-def _listen(lines: queue.SimpleQueue[bytes]) -> None:
-    """An empty line is the end. A thread that waits inside sys.stdin would make the interpreter abort at exit."""
-    with suppress(OSError), os.fdopen(os.dup(0), "rb") as pipe:
+def _listen(pipe: BinaryIO, lines: queue.SimpleQueue[bytes]) -> None:
+    """An empty line is the end."""
+    with suppress(OSError):
         for line in pipe:
             lines.put(line)
     lines.put(b"")
 
 
-def _await_fate(lines: queue.SimpleQueue[bytes]) -> str | None:
-    """Silence is counted in short waits, so that the whole computer's sleep does not count as the run's freeze."""
-    silent = 0
+def _await_fate(lines: queue.SimpleQueue[bytes]) -> tuple[str, bytes]:
+    """And the run's last word. Silence is counted in short waits, so that the computer's sleep is no freeze."""
+    last_word, silent = OFF_DUTY, 0
+    _answer()
     while silent < 10 * FROZEN_SECONDS:
         try:
             line = lines.get(timeout=0.1)
         except queue.Empty:
-            silent += 1
+            silent += last_word != OFF_DUTY
             continue
-        if line != ALIVE:
-            return None if line == DISMISSED else "died"
-        silent = 0
-    return "froze"
+        if not line:
+            return "died", last_word
+        last_word, silent = line, 0
+        _answer()
+    return "froze", last_word
 
 
-def _take_over(plan: BenchPlan, out: Path, fate: str) -> str:
-    """Returns the note that it leaves in the journal."""
+def _answer() -> None:
+    with suppress(OSError):
+        os.write(sys.stdout.fileno(), ANSWER)
+
+
+def _take_over(plan: BenchPlan, out: Path, fate: str, *, has_journal: bool) -> tuple[str, bool]:
+    """Returns what the user must know, and whether the bench is confirmed safe."""
     claim = Claim(f"the guard of the run into {out}", to_make_safe=True, by_guard=True)
     try:
         with bench_held(plan, _Unattended(), claim) as connection:
@@ -145,13 +160,13 @@ def _take_over(plan: BenchPlan, out: Path, fate: str) -> str:
             def leave_note() -> None:
                 journal = Journal(out / JOURNAL)
                 journal.add("guard", fate=fate, note=note)
-                contacts = connection.supervisor.board.known
-                journal.add("safe-state", confirmed=not problems, problems=problems, contacts=contacts)
+                journal.add("safe-state", **connection.supervisor.safe_state)
 
-            connection.supervisor.after_procedure(leave_note, NOTE_SECONDS)
-            return note
-    except CampaignError as error:
-        return f"The run {fate}, and its guard left the bench alone. {error}"
+            if has_journal:
+                connection.supervisor.after_procedure(leave_note, NOTE_SECONDS)
+            return note, not problems
+    except Exception as error:
+        return f"The run {fate}, and its guard could not take over. THE BENCH WAS NOT CONFIRMED SAFE. {error}", False
 
 
 if __name__ == "__main__":

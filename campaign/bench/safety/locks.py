@@ -4,16 +4,22 @@ import hashlib
 import json
 import os
 import signal
+import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import wait
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
 
+from campaign.bench.safety.addresses import lock_names
 from campaign.errors import CampaignError
+from campaign.store.worker import Worker
 
 BEAT_SECONDS = 0.25
 FROZEN_SECONDS = 3.0
@@ -21,6 +27,9 @@ HANDOVER_SECONDS = 0.5
 """A lock that is changing hands has no card for a moment."""
 DYING_SECONDS = 3.0
 GUARD_SECONDS = 60.0
+STUCK_SECONDS = 20.0
+STUCK_SECONDS_TO_MAKE_SAFE = 2.0
+"""For so long, the way to the safe state waits for the locks' disk or for the lookup of a host's name."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +38,7 @@ class Claim:
 
     who: str
     to_make_safe: bool = False
-    """It ends a frozen holder, and does without a lock that cannot be created, as on a full disk."""
+    """It ends a frozen holder."""
     by_guard: bool = False
 
 
@@ -44,20 +53,31 @@ class _Card:
 
 
 @contextmanager
-def exclusively(
-    resources: Iterable[str], claim: Claim | None = None, say: Callable[[str], None] = lambda _: None
-) -> Iterator[None]:
-    with ExitStack() as stack:
-        for resource in sorted(set(resources)):
-            name = f"harmonic-campaign-{hashlib.sha256(resource.lower().encode()).hexdigest()[:16]}.lock"
-            lock = FileLock(Path(tempfile.gettempdir()) / name, mode=0o666)
-            card = Path(lock.lock_file).with_suffix(".holder")
-            with suppress(*(OSError,) if claim and claim.to_make_safe else ()):
-                _acquire(lock, card, resource, claim, say)
-                stack.callback(lock.release)
-                if claim:
-                    stack.enter_context(_showing(card, claim))
+def folder_locked(folder: Path) -> Iterator[None]:
+    lock = _lock(name := str(folder.resolve()))
+    if not _comes_free(lock, HANDOVER_SECONDS):
+        raise _in_use(name, None)
+    try:
         yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def instruments_locked(addresses: Iterable[str], claim: Claim, say: Callable[[str], None]) -> Iterator[OSError | None]:
+    """Raises if another holds one. If no lock can be made, it gives the fault: the safe state needs no disk."""
+    worker, held, taker = Worker("locks"), ExitStack(), _Taker(claim, say)
+    patience = STUCK_SECONDS_TO_MAKE_SAFE if claim.to_make_safe else STUCK_SECONDS
+    taking = worker.submit(partial(taker.take_all, addresses, held))
+    try:
+        while wait([taking], 0.05).not_done and time.monotonic() < taker.waiting_until + patience:
+            pass
+        fault = taking.exception() if taking.done() else TimeoutError("a disk or a name server does not answer")
+        if fault is not None and not isinstance(fault, OSError):
+            raise fault
+        yield fault
+    finally:
+        wait([worker.submit(held.close)], STUCK_SECONDS_TO_MAKE_SAFE if taking.done() else 0)
 
 
 def end_process(pid: int) -> bool:
@@ -68,27 +88,61 @@ def end_process(pid: int) -> bool:
     return False
 
 
-def _acquire(lock: BaseFileLock, path: Path, resource: str, claim: Claim | None, say: Callable[[str], None]) -> None:
-    if _comes_free(lock, HANDOVER_SECONDS):
-        return
-    card = _read(path)
-    if claim and claim.to_make_safe:
-        if _comes_free(lock, FROZEN_SECONDS):
+class _Taker:
+    def __init__(self, claim: Claim, say: Callable[[str], None]) -> None:
+        self._claim, self._say = claim, say
+        self.waiting_until = time.monotonic()
+        """Up to then it waits for another holder. After that, it should be getting on."""
+
+    def take_all(self, addresses: Iterable[str], held: ExitStack) -> None:
+        by_name = {name.lower(): address for address in addresses for name in lock_names(address)}
+        for name, address in sorted(by_name.items()):
+            lock = _lock(name)
+            card = Path(lock.lock_file).with_suffix(".holder")
+            self._take(lock, card, address)
+            held.callback(lock.release)
+            held.enter_context(_showing(card, self._claim))
+
+    def _take(self, lock: BaseFileLock, path: Path, address: str) -> None:
+        if self._comes_free(lock, HANDOVER_SECONDS):
             return
-        if card and card == _read(path):
-            say(f"Taking over from {card.who} (process {card.pid}), which is frozen. It is ended first.")
-            ended = end_process(card.pid)
-            # A process that is ended while a disk holds it keeps its locks, but can no longer command.
-            if _comes_free(lock, DYING_SECONDS) or (ended and card == _read(path)):
-                return
         card = _read(path)
-    if card and card.by_guard:
-        say(f"Waiting for {card.who}, which is taking the bench to its safe state.")
-        if _comes_free(lock, GUARD_SECONDS):
-            return
+        if self._claim.to_make_safe:
+            if self._comes_free(lock, FROZEN_SECONDS):
+                return
+            if card and card == _read(path):
+                self._say(f"Taking over from {card.who} (process {card.pid}), which is frozen. It is ended first.")
+                ended = end_process(card.pid)
+                # A process that is ended while a disk holds it keeps its locks, but can no longer command.
+                if self._comes_free(lock, DYING_SECONDS) or (ended and card == _read(path)):
+                    return
+            card = _read(path)
+        if card and card.by_guard:
+            self._say(f"Waiting for {card.who}, which is taking the bench to its safe state.")
+            if self._comes_free(lock, GUARD_SECONDS):
+                return
+        raise _in_use(address, card)
+
+    def _comes_free(self, lock: BaseFileLock, seconds: float) -> bool:
+        self.waiting_until = time.monotonic() + seconds
+        return _comes_free(lock, seconds)
+
+
+def _lock(name: str) -> BaseFileLock:
+    key = hashlib.sha256(name.lower().encode()).hexdigest()[:16]
+    return FileLock(_lock_folder() / f"harmonic-campaign-{key}.lock", mode=0o666, thread_local=False)
+
+
+def _lock_folder() -> Path:
+    """The same whatever TMPDIR or TEMP say, and found without writing anything."""
+    usual = Path.home() / "AppData/Local/Temp" if sys.platform == "win32" else Path("/tmp")
+    return usual if os.access(usual, os.W_OK) else Path(tempfile.gettempdir())
+
+
+def _in_use(what: str, card: _Card | None) -> CampaignError:
     holder = f": {card.who} (process {card.pid})" if card else ""
-    raise CampaignError(
-        f"Another run is using {resource}{holder}. Wait for it, or stop it with Ctrl-C, which leaves the bench safe."
+    return CampaignError(
+        f"Another run is using {what}{holder}. Wait for it, or stop it with Ctrl-C, which leaves the bench safe."
     )
 
 

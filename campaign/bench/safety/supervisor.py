@@ -47,6 +47,8 @@ class Supervisor:
         self.acquirer: Acquirer | None = None
         self.checks: list[Callable[[], str | None]] = []
         """Asked at every tick. Each returns a reason, if it has one, why the bench may not be switched."""
+        self.safe_state: dict[str, Any] = {}
+        """What the last way to the safe state ended in, as the journal has it."""
         self._plan, self._instruments, self._operator = plan, instruments, operator
         self._stop, self._status = stop, status
         self._procedure = Worker("procedure")
@@ -94,9 +96,14 @@ class Supervisor:
         faults = [(what, future.result() if future.done() else "its driver hangs") for future, _, what in others]
         problems = [f"{what}: {fault}" for what, fault in faults if fault is not None]
         problems += way.problems()
-        self.board.journal.post(
-            "safe-state", confirmed=not problems, problems=problems, contacts=dict(self.board.known)
-        )
+        self.safe_state = {
+            "confirmed": not problems,
+            "problems": problems,
+            "contacts": dict(self.board.known),
+            "source": supply.position if supply else None,
+            "generator": ("off" if faults[0][1] is None else "unknown") if generator else None,
+        }
+        self.board.journal.post("safe-state", **self.safe_state)
         self._status.positions = self.board.positions()
         return problems
 

@@ -94,10 +94,12 @@ class Switchboard:
 
     def survey(self, switch: str) -> None:
         """Read each of its contacts that answers."""
-        for contact in self.plan.switches[switch].contacts:
+        contacts = self.plan.switches[switch].contacts
+        for contact in contacts:
             try:
                 self.read(contact)
             except NotConnectedError:
+                self.known.update(dict.fromkeys(contacts))
                 return
             except DriverError:
                 continue

@@ -98,7 +98,7 @@ def test_a_resumed_passive_test_pools_its_parts_even_at_another_sample_rate(run,
     assert by_order[5]["time"][0] == pytest.approx(0.1, abs=0.15)
     assert by_order[5]["time"][-1] == pytest.approx(resumed_at + 5.9, abs=0.25)
     assert "nothing was recorded for" in warnings(out)
-    assert "digitizer.sample_rate was 1000 and is now 2000" in results(out)["warnings"][0]
+    assert "digitizer.sample_rate was 2000 and is now 1000" in results(out)["warnings"][0]
 
 
 @pytest.mark.slow
