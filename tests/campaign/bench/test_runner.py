@@ -209,6 +209,41 @@ def test_resume_refuses_other_coils_and_deleted_limits(campaign, copy, tmp_path,
     assert (copy / "journal.jsonl").read_bytes() == before
 
 
+@pytest.mark.parametrize(
+    ("old", "new"), [("cDAQ1Mod1/ai0", "cDAQ1Mod1/ai3"), ("ratio = 25 ", "ratio = 50 "), ("windows = 6", "windows = 7")]
+)
+def test_resume_does_not_compare_the_folders_edited_plan_with_itself(campaign, copy, tmp_path, old, new):
+    edited(copy / "plan.toml", tmp_path, {old: new}).replace(copy / "plan.toml")
+    outcome = campaign("run", copy / "plan.toml", "--simulate", "--out", copy, "--resume")
+    assert (outcome.status, "other channels or tests" in outcome.output) == (2, True)
+
+
+@pytest.mark.slow
+def test_a_limit_changed_on_resuming_is_reported_in_the_order_of_events(campaign, tmp_path):
+    out, words = tmp_path / "out", ("--simulate", "--out", tmp_path / "out")
+    dip = event(2.5, "grid.voltage", 88)
+    assert campaign("run", edited("lvrt", tmp_path, QUICK, dip), *words).status == 1
+    lowered = edited("lvrt", tmp_path, QUICK | {"min_voltage = 18000": "min_voltage = 17000"}, dip)
+    assert campaign("run", lowered, *words, "--resume").status == 0
+    assert [text for text in results(out)["warnings"] if "min_voltage" in text] == [
+        "The measurement was resumed with a changed plan: limits.min_voltage was 18000 and is now 17000."
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "limit"),
+    [
+        ("lvrt", "inductance = 0.11459", "inductance = 0.16", "below limits.min_voltage"),
+        ("hvrt", "max_voltage = 22000", "max_voltage = 20100", "above limits.max_voltage"),
+    ],
+)
+def test_check_objects_to_an_element_that_would_trip_the_run(campaign, tmp_path, name, old, new, limit):
+    assert "The plan is valid" in campaign("check", EXAMPLES / f"{name}.toml").output
+    output = campaign("check", edited(name, tmp_path, {old: new})).output
+    assert re.search(f"Objection: .*{limit}", output)
+    assert "The plan is valid" not in output
+
+
 @pytest.mark.slow
 def test_resume_shows_a_mended_address_and_limit(campaign, copy, tmp_path):
     plan = edited(copy / "plan.toml", tmp_path, {"port = 502": "port = 503", "max_thd = 8": "max_thd = 9"})
