@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Generic, Self, TypeVar
 
+from annotated_types import Le
 from pydantic import Field, StrictBool, model_validator
 
 from drivers.protocols import DriverError, NotConnectedError, Reading
@@ -13,7 +14,7 @@ from drivers.settings import Name, Positive, Settings, choices
 
 Output = TypeVar("Output")
 Feedback = TypeVar("Feedback")
-Timeout = Annotated[Positive, Field(le=60)]
+Timeout = Annotated[Positive, Le(60)]
 
 LATE_COMMAND_TIMEOUTS = 2
 """How many more timeouts a command may take to arrive after its reply was given up."""

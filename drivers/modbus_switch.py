@@ -4,7 +4,8 @@ import logging
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
-from pydantic import Field
+from annotated_types import Ge, Le
+from pydantic import Field, Strict
 
 from drivers.contacts import SwitchSettings, Timeout, WiredSwitch
 from drivers.protocols import DriverError, NotConnectedError, Operator
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from pymodbus.client import ModbusTcpClient
     from pymodbus.pdu import ModbusPDU
 
-Address = Annotated[int, Field(strict=True, ge=0, le=0xFFFF)]
+Address = Annotated[int, Strict(), Ge(0), Le(0xFFFF)]
 
 READ_COILS, READ_DISCRETE_INPUTS, WRITE_COIL = 1, 2, 5
 REFUSALS = {1: "illegal function", 2: "illegal address; addresses start at 0", 4: "device failure", 6: "busy"}

@@ -2,14 +2,15 @@
 
 from typing import Annotated
 
+from annotated_types import Le
 from pydantic import Field
 
 from drivers.contacts import SwitchSettings, WiredSwitch
 from drivers.protocols import DriverError, Operator
 from drivers.scpi import ScpiLink, ScpiSettings, flag
-from drivers.settings import Settings
+from drivers.settings import Count, Settings
 
-Channel = Annotated[int, Field(strict=True, ge=1, le=99999)]
+Channel = Annotated[Count, Le(99999)]
 
 
 class DigitalInput(Settings):

@@ -4,14 +4,16 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from annotated_types import Ge, Gt, Len
+from pydantic import BaseModel, ConfigDict, Strict, model_validator
 from pydantic_core import PydanticCustomError
 
-Number = Annotated[float, Field(strict=True)]
-Positive = Annotated[float, Field(strict=True, gt=0)]
-NonNegative = Annotated[float, Field(strict=True, ge=0)]
-Count = Annotated[int, Field(strict=True, ge=1)]
-Name = Annotated[str, Field(min_length=1, max_length=200)]
+# A shared type holds no Field(): that is mutable, and has carried one key's default over to required keys.
+Number = Annotated[float, Strict()]
+Positive = Annotated[Number, Gt(0)]
+NonNegative = Annotated[Number, Ge(0)]
+Count = Annotated[int, Strict(), Ge(1)]
+Name = Annotated[str, Len(1, 200)]
 
 
 def choices(found: str, allowed: Iterable[str]) -> str:

@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from annotated_types import Le
+from pydantic import Discriminator, Field, model_validator
 
 from campaign.plan.bounds import MOST_WAIT_SECONDS
 from campaign.plan.channels import Side
 from campaign.plan.element import Element
 from drivers.settings import Name, NonNegative, Positive, Settings
 
-DischargeTime = Annotated[NonNegative, Field(le=MOST_WAIT_SECONDS)]
+DischargeTime = Annotated[NonNegative, Le(MOST_WAIT_SECONDS)]
 Contacts = dict[str, bool]
 """Whether each named contact is closed."""
 
@@ -187,7 +188,7 @@ class Line(_Breaker):
     safe: Literal["off", "on"] = "on"
 
 
-Equipment = Annotated[Reactor | HvrtContainer | CapacitorBank | Filter | Load | Line, Field(discriminator="kind")]
+Equipment = Annotated[Reactor | HvrtContainer | CapacitorBank | Filter | Load | Line, Discriminator("kind")]
 
 
 class Interlock(Settings):

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
+from annotated_types import MinLen
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, field_validator, model_validator
 
 from drivers.settings import Count, Name, Positive, Settings
@@ -15,7 +16,7 @@ def _one_or_more(value: object, handler: ValidatorFunctionWrapHandler) -> object
         raise ValueError("give a file's name in quotes, or a list of them if each channel has its own") from None
 
 
-_File = Annotated[str, Field(min_length=1)]
+_File = Annotated[str, MinLen(1)]
 Files = Annotated[_File | Annotated[tuple[_File, ...], Field(min_length=1)], WrapValidator(_one_or_more)]
 """Where one recording lies, relative to the plan: a file, or one for each channel."""
 

@@ -2,7 +2,8 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from annotated_types import Ge, Le
+from pydantic import Field, Strict, model_validator
 
 from campaign.plan.bounds import MOST_STATES, MOST_WAIT_SECONDS, MOST_WINDOWS
 from campaign.plan.channels import Side
@@ -12,7 +13,7 @@ from campaign.plan.source import SourceSetting
 from drivers.settings import Count, Name, NonNegative, Number, Positive, Settings
 
 MAX_ORDER = 50
-Order = Annotated[int, Field(strict=True, ge=2, le=MAX_ORDER)]
+Order = Annotated[int, Strict(), Ge(2), Le(MAX_ORDER)]
 
 
 class State(Settings):

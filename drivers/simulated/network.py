@@ -3,6 +3,7 @@
 from fractions import Fraction
 from typing import Annotated, Any, Literal, Self
 
+from annotated_types import Ge, Le, Lt
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from drivers.settings import Name, NonNegative, Number, Positive, Settings, choices
@@ -19,9 +20,9 @@ Level = Annotated[tuple[NonNegative, Number], BeforeValidator(_with_angle)]
 Harmonics = dict[Annotated[int, Field(ge=2, le=200)], Level]
 Interharmonics = dict[Annotated[float, Field(gt=0)], Level]
 """By frequency in Hz."""
-Percent = Annotated[NonNegative, Field(le=100)]
-Deviation = Annotated[Number, Field(ge=-50, le=50)]
-Share = Annotated[Positive, Field(lt=1)]
+Percent = Annotated[NonNegative, Le(100)]
+Deviation = Annotated[Number, Ge(-50), Le(50)]
+Share = Annotated[Positive, Lt(1)]
 
 
 class Emitter(Settings):

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from annotated_types import Le
 
 from campaign.analysis.arrays import BoolArray, ComplexArray, IntArray, RealArray
 from campaign.analysis.attribution.modes import ZERO, mixed
@@ -26,7 +26,7 @@ SMALLEST_CHANGE = 0.01
 MISMATCH = 0.02
 """Of an order's strongest mode: what unlike transducers may carry over into the others."""
 
-Repeats = Annotated[Count, Field(le=100)]
+Repeats = Annotated[Count, Le(100)]
 """How often a live test goes through its states."""
 Visits = Sequence[Windows]
 """The usable windows of one state, visit by visit."""
