@@ -4,6 +4,10 @@ A driver class has a `Settings` attribute, the model of its table in the plan, a
 switch or an AC source also gets the `Operator`. Building a driver touches no hardware. Every call returns or raises
 within a bounded time, and every fault is a `DriverError`. One thread makes all calls to an instrument, and each has its
 own. A driver may name the modules that it imports late in `libraries`, so that the guard process has them ready.
+
+Two more attributes are optional. `warnings` are sentences that the operator sees before arming. `giving_way` is a
+`threading.Event` that is set when a run must stop, and cleared before the first call of the way to the safe state: a
+call that is only in the way may then end with `GaveWayError`.
 """
 
 import math
@@ -22,6 +26,10 @@ class DriverError(Exception):
 
 class NotConnectedError(DriverError):
     """The instrument, or the vendor's software for it, is not there."""
+
+
+class GaveWayError(DriverError):
+    """The call was cut short, since the way to the safe state needs the instrument."""
 
 
 class SamplesLostError(DriverError):

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from drivers.contacts import Timeout
 from drivers.protocols import Acquisition, Block, DriverError, Input, SamplesLostError
-from drivers.scpi import ScpiLink, VisaAddress, flag
+from drivers.scpi import ScpiLink, ScpiSettings, VisaAddress, flag
 from drivers.settings import Settings
 
 SECONDS_PER_DIVISION = 0.05
@@ -56,7 +56,7 @@ class RigolScope:
     Settings = RigolSettings
 
     def __init__(self, settings: RigolSettings) -> None:
-        self._link = ScpiLink(settings.address, settings.timeout)
+        self._link = ScpiLink(ScpiSettings(address=settings.address, timeout=settings.timeout))
         self._timeout = settings.timeout
         self._setup: _Setup | None = None
 

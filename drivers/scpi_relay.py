@@ -28,7 +28,8 @@ class ScpiRelay(WiredSwitch[int, DigitalInput]):
 
     def __init__(self, settings: ScpiRelaySettings, operator: Operator) -> None:
         super().__init__(settings, settings.timeout)
-        self._link = ScpiLink(settings.address, settings.timeout, settings.baud_rate, settings.flow_control)
+        self._link = ScpiLink(settings)
+        self.giving_way, self.warnings = self._link.giving_way, self._link.warnings
 
     def connect(self) -> str:
         # No *RST: it would move the relays.
@@ -46,8 +47,10 @@ class ScpiRelay(WiredSwitch[int, DigitalInput]):
 
     def _set_output(self, output: int, on: bool) -> None:
         command = f":ROUT:{'CLOS' if on else 'OPEN'} (@{output})"
-        self._link.query(f"*CLS;{command};*OPC?", flag)
-        self._link.raise_queued_errors(f"'{command}'")
+        # A command that is given up holds the opposite one back for longer than its reply can.
+        with self._link.undisturbed():
+            self._link.query(f"*CLS;{command};*OPC?", flag)
+            self._link.raise_queued_errors(f"'{command}'")
 
     def _read_output(self, output: int) -> bool:
         return self._link.query(f":ROUT:CLOS? (@{output})", flag)

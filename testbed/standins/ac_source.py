@@ -14,7 +14,10 @@ POINTS = 1024
 
 
 class AcSourceDevice(ScpiDevice):
-    """Its output relay is the contactor "output" of the switchgear, so that it can weld like any other."""
+    """Its output relay is the contactor "output" of the switchgear, so that it can weld like any other.
+
+    That relay serves all phases, whereas a setting goes to the selected phase unless they are coupled.
+    """
 
     identity = "Agilent Technologies,6813B,STAND-IN,A.01.02"
 
@@ -44,6 +47,11 @@ class AcSourceDevice(ScpiDevice):
         }
         return first["VOLT"] / np.linalg.norm(turned), first["FREQ"], harmonics
 
+    @property
+    def terminal_volts(self):
+        self.gear.come_to_rest()
+        return [phase["VOLT"] * self.gear.positions["output"] for phase in self.phases]
+
     def beyond(self, bounds):
         """Each setting that it ever had beyond the plan's bounds, whether the output was on or not."""
         found, turn = [], np.linspace(0, 2 * np.pi, POINTS, endpoint=False)
@@ -59,7 +67,7 @@ class AcSourceDevice(ScpiDevice):
     def grammar(self):
         several = (
             (r":INST:COUP (ALL|NONE)", lambda how: setattr(self, "coupled", how == "ALL")),
-            (r":INST:NSEL ([123])", lambda number: setattr(self, "selected", int(number) - 1)),
+            (rf":INST:NSEL ([1-{len(self.phases)}])", lambda number: setattr(self, "selected", int(number) - 1)),
         )
         return (
             *(several if len(self.phases) > 1 else ()),
@@ -96,7 +104,7 @@ class AcSourceDevice(ScpiDevice):
         self.shapes[name] = np.sin(np.arange(POINTS) * 2 * np.pi / POINTS)
 
     def _store(self, name, text):
-        points = np.array(text.split(","), float)
+        points = np.array(text.rstrip(",").split(","), float)
         if name not in self.shapes or len(points) != POINTS or any(phase["FUNC"] == name for phase in self.phases):
             raise RefusedError(NO_SUCH_SHAPE)
         self.shapes[name], self.writes = points, self.writes + 1

@@ -1,8 +1,12 @@
 """The part of SCPI that the mainframe and the scope share."""
 
+import os
 import re
+import threading
+import time
+from contextlib import suppress
 
-from testbed.standins.device import HOST, Request, SocketDevice
+from testbed.standins.device import HOST, NoReplyError, Request, SocketDevice
 
 
 class RefusedError(Exception):
@@ -27,7 +31,8 @@ class ScpiDevice(SocketDevice):
         return stream.readline()
 
     def answer(self, message):
-        text = message.decode().strip()
+        if not (text := message.decode().strip()):
+            return b""
         self.messages.append(text)
         return self.serve(self.classify(text), lambda: self._carry_out(text))
 
@@ -57,3 +62,29 @@ class ScpiDevice(SocketDevice):
             if found := re.fullmatch(pattern, command):
                 return action(*found.groups())
         raise RefusedError('-113,"Undefined header"')
+
+
+class SerialPort:
+    """The device's RS-232 port, on a pseudo-terminal. It takes bytes no faster than the baud rate carries them."""
+
+    def __init__(self, device, baud_rate):
+        self._own_end, self.line = os.openpty()
+        self.keys = {"address": f"ASRL{os.ttyname(self.line)}::INSTR", "baud_rate": baud_rate}
+        self.unended = b""
+        """The message that is arriving."""
+        threading.Thread(target=self._talk, args=(device, 10 / baud_rate), daemon=True).start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        os.close(self.line)
+
+    def _talk(self, device, byte_seconds):
+        with suppress(OSError), os.fdopen(self._own_end, "r+b", buffering=0) as stream:
+            while received := stream.read(64):
+                time.sleep(byte_seconds * len(received))
+                *messages, self.unended = (self.unended + received).split(b"\n")
+                for message in messages:
+                    with suppress(NoReplyError):
+                        stream.write(device.answer(message))

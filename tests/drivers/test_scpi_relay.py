@@ -1,11 +1,13 @@
-import os
-import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import pyvisa
 
-from drivers.protocols import DriverError
-from testbed.standins.drivers import build_switch
+from drivers.protocols import DriverError, GaveWayError
+from testbed.standins.device import Fault
+from testbed.standins.drivers import build_switch, wait_for
 from testbed.standins.mainframe import Mainframe
+from testbed.standins.scpi import SerialPort
 from testbed.standins.switchgear import Contactor, Switchgear
 
 
@@ -58,11 +60,50 @@ def test_a_socket_is_opened_by_pyvisa_py_whatever_library_is_preferred(mainframe
 
 def test_a_serial_line_is_set_as_the_plan_says(mainframe):
     termios = pytest.importorskip("termios")
-    device, line = os.openpty()
-    switch = build_switch(mainframe, address=f"ASRL{os.ttyname(line)}::INSTR", baud_rate=57600, flow_control="xon-xoff")
-    with os.fdopen(device, "r+b", buffering=0) as stream, os.fdopen(line, "rb"):
-        threading.Thread(target=lambda: stream.write(mainframe.answer(stream.readline())), daemon=True).start()
+    with SerialPort(mainframe, 57600) as port:
+        switch = build_switch(mainframe, **port.keys, flow_control="xon-xoff", stop_bits=2)
         assert switch.connect() == mainframe.identity
-        input_flags, *_, speed, _ = termios.tcgetattr(line)
+        input_flags, _, control_flags, *_, speed, _ = termios.tcgetattr(port.line)
         switch.disconnect()
     assert (speed, bool(input_flags & termios.IXOFF)) == (termios.B57600, True)
+    assert control_flags & termios.CSTOPB
+
+
+@pytest.mark.parametrize(("parity", "frame"), [("none", (8, "N")), ("even", (7, "E")), ("odd", (7, "O"))])
+def test_parity_takes_the_eighth_bit_as_in_keysight_s_guide(mainframe, parity, frame):
+    """A pseudo-terminal has no parity, so the line is one of pyserial's sockets."""
+    pytest.importorskip("termios")
+    switch = build_switch(mainframe, address=f"ASRLsocket://127.0.0.1:{mainframe.port}::INSTR", parity=parity)
+    switch.connect()
+    (opened,) = (each for each in pyvisa.ResourceManager().list_opened_resources() if "ASRL" in each.resource_name)
+    line = opened.visalib.sessions[opened.session].interface
+    assert (line.bytesize, line.parity) == frame
+    switch.disconnect()
+
+
+def test_a_reading_gives_way_and_a_command_does_not(mainframe):
+    switch = build_switch(mainframe, timeout=30)
+    mainframe.inject(Fault.LOST_REPLY, "position")
+    with ThreadPoolExecutor() as pool:
+        reading = pool.submit(switch.read, "lamp")
+        wait_for(lambda: len(mainframe.messages) == 2)
+        switch.giving_way.set()
+        assert isinstance(reading.exception(10), GaveWayError)
+    mainframe.inject(Fault.LATE_REPLY, "command")
+    switch.command("lamp", True)
+    switch.disconnect()
+
+
+@pytest.mark.parametrize(
+    ("address", "waits", "arrives_late"),
+    [
+        ("TCPIP::127.0.0.1::5025::SOCKET", False, False),
+        ("ASRL3::INSTR", False, False),
+        ("GPIB0::9::INSTR", True, False),
+        ("TCPIP0::127.0.0.1::inst0::INSTR", True, True),
+        ("tcpip::127.0.0.1::hislip0::INSTR", True, True),
+    ],
+)
+def test_an_address_that_weakens_the_safe_state_is_warned_of(mainframe, address, waits, arrives_late):
+    text = " ".join(build_switch(mainframe, address=address).warnings)
+    assert ("waits up to 1 s" in text, "pulled cable" in text) == (waits, arrives_late)

@@ -74,6 +74,8 @@ class Supervisor:
         """Try everything that the interlocks permit. Returns what could not be confirmed; never raises."""
         self._tending = self._injecting = self._supplying = False
         way, generator, started = WayToSafe(self.board), self._instruments.generator, time.monotonic()
+        if self._stop.cause:
+            self._clear_the_way()
         going = {name: self._worker(name).submit(partial(self._go, way, name)) for name in self._plan.switches}
         others: list[tuple[Future[str | None], InstrumentEntry, str]] = []
         if generator and self._plan.generator:
@@ -106,6 +108,18 @@ class Supervisor:
         self.board.journal.post("safe-state", **self.safe_state)
         self._status.positions = self.board.positions()
         return problems
+
+    def warnings(self) -> list[str]:
+        """Those of the drivers, once they are connected."""
+        instruments = self._instruments.by_name.items()
+        return [f"WARNING: {name}: {text}" for name, each in instruments for text in getattr(each, "warnings", ())]
+
+    def _clear_the_way(self) -> None:
+        """What is submitted after this need not wait for a lost reply or an upload."""
+        for name, instrument in self._instruments.by_name.items():
+            if giving_way := getattr(instrument, "giving_way", None):
+                giving_way.set()
+                self.workers[name].submit(giving_way.clear)
 
     def _tick(self) -> None:
         self._status.positions = self.board.positions()

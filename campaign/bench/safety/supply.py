@@ -10,7 +10,7 @@ from dataclasses import asdict
 from campaign.errors import CampaignError
 from campaign.plan.source import SourceEntry
 from campaign.store.journal import Journal
-from drivers.protocols import AcSource, Clock, DriverError, SourceReading, Supply
+from drivers.protocols import AcSource, Clock, DriverError, GaveWayError, SourceReading, Supply
 
 SOURCE = "AC source"
 TRIES = 3
@@ -26,6 +26,8 @@ class SourceControl:
         self.reading: SourceReading | None = None
         self.applied: Supply | None = None
         """What this run has switched on and read back."""
+        self._live_in_transit = False
+        """Between two settings that both supply the device."""
 
     @property
     def position(self) -> str:
@@ -56,6 +58,7 @@ class SourceControl:
     def put_out(self, supply: Supply, unless_stopped: Callable[[], None]) -> None:
         """The setting is read back before the output is switched on."""
         unless_stopped()
+        self._live_in_transit = self.applied is not None and self._is_live(min(self.applied.rms, supply.rms))
         was_on, self.applied, self.reading = self.applied is not None, None, None
         self._source.apply(supply)
         self._confirm(
@@ -68,7 +71,7 @@ class SourceControl:
             self.reading = None
             self._source.switch(True)
             self._confirm(lambda found: found.on and found.is_set_to(supply), "switch on", unless_stopped)
-        self.applied = supply
+        self.applied, self._live_in_transit = supply, False
 
     def require_unchanged(self) -> None:
         if (supply := self.applied) is None:
@@ -90,6 +93,8 @@ class SourceControl:
         while tries < TRIES or self._clock.now() < deadline:
             try:
                 self._go(to_sine=self.entry.safe == "sine" and not tries)
+            except GaveWayError as error:
+                return str(error)  # To a later call, which starts afresh.
             except Exception as error:
                 fault = fault or str(error)
                 if self.entry.driver == "manual" and (tries or self.entry.safe == "off"):
@@ -101,11 +106,13 @@ class SourceControl:
         return fault
 
     def _go(self, to_sine: bool) -> None:
-        if to_sine or self.entry.driver == "manual":
+        # After a setting that was cut short, a reading waits until that can no longer arrive. The sine must not.
+        known_live, self._live_in_transit = self._live_in_transit, False
+        if (to_sine and not known_live) or self.entry.driver == "manual":
             found = self._read()
             if self.is_safe:
                 return
-            to_sine = to_sine and (found is None or found.rms > LEAST_LIVE * self.entry.voltage)
+            to_sine = to_sine and (found is None or self._is_live(found.rms))
         self.reading = None
         self._journal().post("source-command", setting=asdict(self.entry.sine) if to_sine else None, safe=True)
         if to_sine:
@@ -113,6 +120,9 @@ class SourceControl:
         else:
             self._source.switch(False)
         self._confirm(lambda _: self.is_safe, "return to its sine" if to_sine else "switch off")
+
+    def _is_live(self, rms: float) -> bool:
+        return rms > LEAST_LIVE * self.entry.voltage
 
     def _confirm(
         self, holds: Callable[[SourceReading], bool], what: str, unless_stopped: Callable[[], None] = lambda: None

@@ -1,9 +1,12 @@
 """The AC source as a part of the bench: in the dry run, on the simulator, and through its real driver."""
 
+import time
+
 import pytest
 
 from testbed.plans import edited, findings, journal, results
 from testbed.standins.bench import StandInBench, shortened, write_plan
+from testbed.standins.device import Fault
 
 SINE = (230, 50, {})
 
@@ -102,6 +105,46 @@ def test_a_trip_leaves_the_source_as_the_plan_chose(campaign, tmp_path, safe):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("safe", "lost"),
+    [
+        ("off", ":OUTP?"),
+        ("off", ":TRAC:DATA"),
+        ("off", ":FUNC CAMPAIGN"),
+        ("sine", ":OUTP?"),
+        ("sine", ":TRAC:DATA"),
+    ],
+)
+def test_a_trip_does_not_wait_for_a_lost_reply(campaign, tmp_path, safe, lost):
+    """The whole run is over before the driver's timeout."""
+    with source_bench(tmp_path, safe=safe, timeout=60) as bench:
+        lost_at = []
+
+        def lose(_):
+            if bench.source.shapes and lost in bench.source.messages[-1] and not lost_at:
+                lost_at.append(bench.signals.scale_voltage(1.2))
+                return Fault.LOST_REPLY
+            return None
+
+        bench.source.watcher = lose
+        outcome = run(campaign, bench, "--yes")
+        assert time.monotonic() - lost_at[0] < 30
+        assert bench.gear.positions["output"] == (safe == "sine")
+        assert safe == "off" or bench.source.setting == SINE
+    assert (outcome.status, "limits.max_voltage" in outcome.output) == (1, True), outcome.output
+
+
+@pytest.mark.slow
+def test_the_sine_follows_an_unanswered_setting_before_any_reading(campaign, tmp_path):
+    with source_bench(tmp_path, safe="sine", timeout=1) as bench:
+        messages = bench.source.messages
+        bench.source.watcher = lambda _: Fault.LOST_REPLY if ":FUNC CAMPAIGN" in messages[-1] else None
+        assert (run(campaign, bench, "--yes").status, bench.source.setting) == (1, SINE)
+    after = messages[messages.index("*CLS;:FUNC CAMPAIGN;*OPC?") + 1 :]
+    assert (after[0], ":FUNC SIN" in after[1]) == ("*IDN?", True)
+
+
+@pytest.mark.slow
 def test_a_source_that_trips_by_itself_is_not_switched_on_again(campaign, tmp_path):
     with source_bench(tmp_path, safe="sine") as bench:
         at_a_step(bench, lambda: bench.gear.drive("output", False))
@@ -125,6 +168,20 @@ def test_a_setting_that_is_not_taken_keeps_the_output_off(campaign, tmp_path):
         outcome = run(campaign, bench, "--yes")
         assert ("output", True) not in bench.source.commands
     assert (outcome.status, "did not take the setting" in outcome.output) == (1, True)
+
+
+@pytest.mark.slow
+def test_a_single_phase_plan_does_not_energise_the_other_phases(campaign, tmp_path):
+    table = shortened("fingerprint")
+    table["site"], table["limits"] = {"frequency": 50, "voltage": 230, "phases": 1}, {}
+    table["simulation"]["feeders"] = {"load": {"kind": "impedance", "resistance": 20}}
+    table["source"]["phases"] = 1
+    table["channels"] = {name: keys for name, keys in table["channels"].items() if keys["phase"] == "L1"}
+    with source_bench(tmp_path, table) as bench:
+        bench.source.phases += [bench.source.phases[0] | {"VOLT": 290} for _ in range(2)]
+        outcome = run(campaign, bench, "--yes")
+        assert ("output", True) not in bench.source.commands
+    assert (outcome.status, "phase 2, which is set to 290 V" in outcome.output) == (1, True), outcome.output
 
 
 @pytest.mark.slow
