@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import sys
+import time
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import suppress
@@ -11,13 +12,15 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from campaign.store.files import despite_brief_locks, sync_folder
 from campaign.store.worker import Worker
 
 Entry = dict[str, Any]
 MOST_POSTED = 10_000
+HELD_SECONDS = 600.0
+"""For so long a backup or a virus scanner may hold a journal that is in use. A switched bench trips far sooner."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class Tail:
         """The bytes read so far."""
 
     def new_entries(self) -> Iterator[Entry]:
-        with despite_brief_locks(lambda: self._path.open("rb")) as file:
+        with _open(self._path, "rb", HELD_SECONDS) as file:
             file.seek(self.position)
             for line in file:
                 if not line.endswith(b"\n"):
@@ -62,6 +65,16 @@ class Tail:
                 self.position += len(line)
                 if entry := _parse(line):
                     yield entry
+
+
+def _open(path: Path, mode: str, patience: float, buffering: int = -1) -> IO[bytes]:
+    deadline = time.monotonic() + patience
+    while True:
+        try:
+            return despite_brief_locks(lambda: path.open(mode, buffering))
+        except PermissionError:
+            if time.monotonic() >= deadline:
+                raise
 
 
 def _parse(line: bytes) -> Entry | None:
@@ -86,6 +99,8 @@ class Journal:
         self._path = path
         entries = read_journal(path).entries if path else ()
         self._chain: str = entries[-1]["chain"] if entries else ""
+        self._patience = 0.0
+        """Before the first entry, a refusal more likely means that the folder is read-only."""
         self.worker = Worker("journal")
         self.failure: BaseException | None = None
         """Why a posted entry was lost."""
@@ -111,7 +126,7 @@ class Journal:
     def _append(self, entry: Entry) -> None:
         if (path := self._path) is None:
             return
-        with despite_brief_locks(lambda: path.open("a+b", buffering=0)) as file:
+        with _open(path, "a+b", self._patience, buffering=0) as file:
             chain = _chain(self._chain, entry)
             line = json.dumps({**entry, "chain": chain}).encode() + b"\n"
             size = file.seek(0, os.SEEK_END)
@@ -126,6 +141,6 @@ class Journal:
                 with suppress(OSError):
                     file.truncate(size)
                 raise
-            self._chain = chain
+            self._chain, self._patience = chain, HELD_SECONDS
             if not size:
                 sync_folder(path.parent)
