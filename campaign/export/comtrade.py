@@ -18,6 +18,8 @@ from campaign.version import __version__
 
 MAX_FILE_BYTES = 1 << 30
 """Many viewers load a record whole, so a longer capture goes on in a further file."""
+MAX_FILE_SECONDS = 3600
+"""Time stamps are microseconds, since some readers ignore their multiplier. In 32 bits they wrap after 4295 s."""
 _PHASE_LETTERS = str.maketrans("123", "ABC")
 
 
@@ -40,7 +42,8 @@ def _parts(capture: StoredCapture) -> Iterator[tuple[float, Sequence[Record]]]:
     row_bytes = 8 + 4 * len(capture.header.columns)
     for stretch in capture.stretches:
         for gapless in stretch.gapless():
-            size = max(MAX_FILE_BYTES // (gapless[0].count * row_bytes), 1)
+            rows = min(MAX_FILE_BYTES // row_bytes, round(MAX_FILE_SECONDS * capture.header.sample_rate))
+            size = max(rows // max(record.count for record in gapless), 1)
             for first in range(0, len(gapless), size):
                 records = gapless[first : first + size]
                 yield stretch.offset + records[0].first / capture.header.sample_rate, records
@@ -54,15 +57,15 @@ def _stored_columns(plan: Plan, header: Header) -> tuple[int, ...]:
 
 
 def _write_data(path: Path, plan: Plan, header: Header, records: Sequence[Record]) -> RealArray:
-    """Returns each channel's largest magnitude. A time stamp counts samples, so it never wraps."""
+    """Returns each channel's largest magnitude."""
     row_type = np.dtype([("number", "<u4"), ("stamp", "<u4"), ("values", "<f4", (len(plan.channels),))])
     largest = np.zeros(len(plan.channels))
     with path.open("wb") as file:
         for record in records:
             values = read_samples(record, _stored_columns(plan, header)) * plan.wiring.scales[:, None]
             rows = np.empty(record.count, row_type)
-            rows["stamp"] = np.arange(record.count) + (record.first - records[0].first)
-            rows["number"] = rows["stamp"] + 1
+            index = np.arange(record.count) + (record.first - records[0].first)
+            rows["number"], rows["stamp"] = index + 1, np.rint(index * 1e6 / header.sample_rate)
             rows["values"] = values.T
             file.write(rows.tobytes())
             largest = np.fmax(largest, np.abs(values).max(axis=1))
@@ -85,7 +88,7 @@ def _configuration(plan: Plan, header: Header, offset: float, count: int, larges
     start = f"{(header.started + timedelta(seconds=offset)).astimezone(UTC):%d/%m/%Y,%H:%M:%S.%f}"
     yield from (f"{plan.site.frequency}", "1", f"{header.sample_rate:.12g},{count}", start, start, "FLOAT32")
     # The last line says that the clock's quality is unknown, and that it knows no leap seconds.
-    yield from (f"{1e6 / header.sample_rate:.12g}", "0,0", "F,3")
+    yield from ("1", "0,0", "F,3")
 
 
 def _field(text: str) -> str:

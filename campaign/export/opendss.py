@@ -46,6 +46,8 @@ def _heading(model: Model, title: str, test: str, simulated: bool) -> Iterator[s
     yield f"Harmonic Norton model of the plant in campaign '{clipped(title, 80)}', from test '{clipped(test, 80)}'."
     yield f"Measured at {model.active_power:.4g} W and {model.reactive_power:.4g} var towards the utility."
     yield "Redirect to this file after defining a circuit that has a bus named pcc. It adds no fundamental power."
+    yield f"If every order gives 0 V, put Set DefaultBaseFrequency={model.frequency} before New Circuit."
+    yield "If the load flow gives megavolts at pcc, your circuit has no such bus, and all results there are wrong."
     yield "Angles refer to the fundamental at pcc, taken as 0 degrees. If the load flow gives another angle, add:"
     yield "    BatchEdit Isource.plant_ angle=DEGREES"
     yield f"Orders in the model: {', '.join(map(str, sorted({e.order for e in model.sound})))}."

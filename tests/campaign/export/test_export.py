@@ -117,8 +117,16 @@ def test_the_comtrade_package_reads_the_waveforms(simulation, tmp_path):
     np.testing.assert_allclose(record.analog, values * [[1], [10]], atol=1e-4)
 
 
-def test_long_captures_are_split_and_stay_simulated_when_imported(simulation, tmp_path, monkeypatch):
-    monkeypatch.setattr(comtrade_export, "MAX_FILE_BYTES", 20 * 6400 * 16)
+def test_time_stamps_are_right_for_a_reader_that_ignores_their_multiplier(simulation, tmp_path):
+    first = next(path for path in export_campaign(simulation, tmp_path / "out", True) if path.suffix == ".cfg")
+    stamps = np.fromfile(first.with_suffix(".dat"), "<u4").reshape(-1, 4)[:, 1]
+    np.testing.assert_allclose(stamps, 156.25 * np.arange(25 * 6400), atol=0.5, rtol=0)
+    assert comtrade.load(str(first)).cfg.timemult == 1
+
+
+@pytest.mark.parametrize(("bound", "value"), [("MAX_FILE_BYTES", 20 * 6400 * 16), ("MAX_FILE_SECONDS", 20)])
+def test_long_captures_are_split_and_stay_simulated_when_imported(simulation, tmp_path, monkeypatch, bound, value):
+    monkeypatch.setattr(comtrade_export, bound, value)
     paths = [path for path in export_campaign(simulation, tmp_path / "out", True) if path.suffix == ".cfg"]
     assert [(load(path)[0].started.second, load(path)[1].count / RATE) for path in paths] == [(0, 20), (20, 5), (30, 1)]
     (capture,) = imported(tmp_path, plan_text(f"file = '{paths[1]}'"))

@@ -125,6 +125,28 @@ def test_a_single_phase_plant_loads_its_own_phase(tmp_path):
     np.testing.assert_allclose(found[5], [norton(5, 0.5, 30 + 40j)[0], *background(5)[1:]], rtol=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("frequency", "bus", "symptom"), [(60, "pcc", "every order gives 0 V"), (50, "other", "megavolts at pcc")]
+)
+def test_the_file_names_the_symptom_of_a_circuit_that_does_not_fit(tmp_path, frequency, bus, symptom):
+    plant = written(tmp_path, [(5, "negative", 1, 30 + 40j)])
+    dss = opendssdirect.NewContext()
+    dss.Basic.AllowChangeDir(False)
+    dss.Text.Commands(f"""
+        Set DefaultBaseFrequency={frequency}
+        New Circuit.grid basekv=20 bus1={bus} MVAsc3=55 MVAsc1=55
+        Set DataPath="{tmp_path}"
+        Redirect "{plant}"
+    """)
+    volts = []
+    for commands in ("Solve", "Set mode=harmonics\nSet harmonics=[5]\nSolve"):
+        dss.Text.Commands(commands)
+        dss.Circuit.SetActiveBus("pcc")
+        volts.append(dss.Bus.VMagAngle()[0])
+    assert (volts[0] > 1e6, volts[1]) == ((False, 0) if bus == "pcc" else (True, pytest.approx(50, rel=0.01)))
+    assert symptom in plant.read_text()
+
+
 def test_users_text_stays_in_its_comment(tmp_path):
     lines = written(tmp_path, [(5, "L1", 0.5, 30 + 40j)], name=HOSTILE).read_text("ascii").splitlines()
     assert [line[:2] for line in lines if "Clear" in line or "Redirect y" in line] == ["! "]
