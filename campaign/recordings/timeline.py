@@ -82,7 +82,9 @@ def _next_break(times: Times, first: int, count: int, step: float) -> int:
         error = np.abs(np.diff(block) - step)
         if error.max() > step / 2:
             rounding = resolution(block)
-            broken = np.flatnonzero(error > np.maximum(step / 2, 0.999 * np.maximum(rounding[1:], rounding[:-1])))
+            unit = np.maximum(rounding[1:], rounding[:-1])
+            # An error of one last digit is rounding, unless that digit is a whole step and so a lost sample.
+            broken = np.flatnonzero(error > np.maximum(step / 2, np.where(step > 1.5 * unit, 1.001, 0.999) * unit))
             if len(broken):
                 return first + int(broken[0]) + 1
         first, size = first + size, min(size * 4, _BLOCK)

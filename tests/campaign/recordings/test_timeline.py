@@ -21,6 +21,14 @@ def test_rounding_is_never_a_gap(rate, origin, decimals):
     assert 4999 / segment.rate == pytest.approx(4999 / rate, abs=1.01 * 10.0**-decimals)
 
 
+@pytest.mark.parametrize("rate", [500_126, 501_000, 499_900])
+def test_a_step_of_nearly_two_last_digits_is_even_and_still_shows_a_lost_sample(rate):
+    times = np.round(np.arange(5000) / rate, 6)
+    (segment,) = segments_of(times)
+    assert segment.rate == pytest.approx(rate, rel=1e-4)
+    assert [segment.first for segment in segments_of(np.delete(times, 3000))] == [0, 3000]
+
+
 @given(rate=RATES, origin=ORIGINS, digits=st.integers(5, 9))
 def test_significant_digits_are_never_a_gap(rate, origin, digits):
     assert len(segments_of(np.array([float(f"{t:.{digits}g}") for t in origin + np.arange(5000) / rate]))) == 1
