@@ -1,5 +1,6 @@
 """Writing a file so that a crash leaves either all of it or none."""
 
+import ctypes
 import errno
 import hashlib
 import os
@@ -51,6 +52,18 @@ def sync_folder(path: Path) -> None:
                 os.fsync(descriptor)
             finally:
                 os.close(descriptor)
+
+
+def longest_path() -> int:
+    """In the units of `path_length`."""
+    if sys.platform == "win32":
+        are_enabled = getattr(ctypes.WinDLL("ntdll"), "RtlAreLongPathsEnabled", lambda: 0)
+        return 32_000 if are_enabled() & 0xFF else 259
+    return os.pathconf("/", "PC_PATH_MAX") - 1
+
+
+def path_length(path: str) -> int:
+    return len(path.encode("utf-16-le", "surrogatepass")) // 2 if sys.platform == "win32" else len(os.fsencode(path))
 
 
 def file_hash(path: Path) -> str:

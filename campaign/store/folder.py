@@ -3,8 +3,9 @@
 import hashlib
 import re
 import shutil
+import sys
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
@@ -12,11 +13,18 @@ from typing import Any, Literal, Self
 
 from campaign.errors import CampaignError, InputError
 from campaign.store.capture import Column, Header
-from campaign.store.files import PARTIAL_SUFFIX, despite_brief_locks, make_folder, write_durably
+from campaign.store.files import (
+    PARTIAL_SUFFIX,
+    despite_brief_locks,
+    longest_path,
+    make_folder,
+    path_length,
+    write_durably,
+)
 from campaign.store.journal import Entry, Journal, read_journal
 from campaign.store.records import PLAIN_FORMAT, THINNED_FORMAT
 from campaign.store.worker import Worker
-from campaign.store.writer import CaptureWriter
+from campaign.store.writer import WINDOWS_SUFFIX, CaptureWriter
 from campaign.version import __version__
 
 PLAN = "plan.toml"
@@ -27,6 +35,7 @@ REPORT = "report.html"
 PDF = "report.pdf"
 CHECKSUMS = "results.sha256"
 CACHE = "cache"
+SLUG_LENGTH = 30
 
 Origin = Literal["bench", "simulation", "import"]
 
@@ -34,6 +43,20 @@ Origin = Literal["bench", "simulation", "import"]
 def require_unused(path: Path, advice: str = "Choose a new one with --out.") -> None:
     if path.exists() and (not path.is_dir() or any(not f.name.endswith(PARTIAL_SUFFIX) for f in path.iterdir())):
         raise InputError(f"{path} exists and is not an empty folder; nothing is ever overwritten. {advice}")
+
+
+def require_short_enough(path: Path, attachments: Iterable[str] = ()) -> None:
+    """Otherwise the first record with long names would fail, with the bench switched."""
+    slug, whole = "x" * SLUG_LENGTH, str(path.absolute())
+    names = [f"{RECORDS}/000-{slug}/0000-{slug}-000000{WINDOWS_SUFFIX}"]
+    names += [f"attachments/00-{Path(name).name}" for name in attachments]
+    most = longest_path() - max(path_length(f"/{name}.1234567{PARTIAL_SUFFIX}") for name in names)
+    # With this prefix, Windows sets no such limit.
+    if path_length(whole) > most and not (sys.platform == "win32" and whole.startswith("\\\\?\\")):
+        raise InputError(
+            f"The path {whole} has {path_length(whole)} characters. This computer allows {most} at most, since the "
+            "names of the records are added to it. Choose a shorter one with --out."
+        )
 
 
 @contextmanager
@@ -169,4 +192,4 @@ class Folder:
 def _slug(name: str) -> str:
     """Short and legal on every file system. The number in front of it makes it unique."""
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
-    return re.sub(r"[^a-z0-9]+", "-", plain)[:30].strip("-") or "x"
+    return re.sub(r"[^a-z0-9]+", "-", plain)[:SLUG_LENGTH].strip("-") or "x"
