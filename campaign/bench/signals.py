@@ -9,7 +9,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -19,7 +19,11 @@ from campaign.errors import CampaignError, InterruptedRunError
 if sys.platform == "win32":
     from campaign.bench.win32 import session_events
 else:
-    from contextlib import nullcontext as session_events
+
+    @contextmanager
+    def session_events(interrupt: Callable[[str], None]) -> Iterator[Callable[[], list[str]]]:
+        yield list
+
 
 T = TypeVar("T")
 LAST_WORDS_SECONDS = 10.0
@@ -40,6 +44,8 @@ class StopRequest:
 
     cause: BaseException | None = None
     signalled_at = -math.inf
+    warnings: Callable[[], list[str]] = list
+    """What should stop the run, and on this computer cannot."""
 
     def make(self, cause: BaseException | None) -> None:
         if cause and not self.cause:
@@ -80,7 +86,7 @@ def stop_requests() -> Iterator[StopRequest]:
             handler = signal.signal(number, lambda *_, cause=cause: request.interrupt(cause))
             before[number] = handler or signal.SIG_DFL
     try:
-        with session_events(request.interrupt):
+        with session_events(request.interrupt) as request.warnings:
             yield request
     except CampaignError:
         before = {number: _after_last_words(number, handler) for number, handler in before.items()}
