@@ -1,7 +1,6 @@
 """Whatever else is stuck, the reactor is bypassed: the real command, in real time, on a crowded bench of stand-ins."""
 
 import json
-import signal
 import sys
 import time
 from contextlib import ExitStack
@@ -10,14 +9,18 @@ from multiprocessing.connection import wait
 import h5py
 import pytest
 
-if sys.platform != "linux":
-    pytest.skip("needs Linux's terminals, signals and leases", allow_module_level=True)
+if sys.platform == "darwin":
+    pytest.skip("needs Linux or Windows to reach the guard and to hold a file", allow_module_level=True)
 
 from testbed.plans import journal
 from testbed.standins.bench import StandInBench, crowded, shortened
-from testbed.standins.disk import hang
 from testbed.standins.drivers import wait_for
-from testbed.standins.process import Command
+from testbed.standins.process import FREEZE, KILL, KILLED, Command
+
+if sys.platform == "win32":
+    from testbed.standins.windows import hang
+else:
+    from testbed.standins.disk import hang
 
 pytestmark = pytest.mark.slow
 
@@ -40,7 +43,7 @@ class Rig(ExitStack):
     def start(self, *words):
         words = words or ("run", self.bench.plan, "--out", self.out, "--yes")
         command = Command(*words, scratch=self.folder, operator=self._answer)
-        self.callback(command.send, signal.SIGKILL)
+        self.callback(command.send, KILL)
         return command
 
     def await_question(self, text):
@@ -152,7 +155,7 @@ def test_the_watchdog_is_not_fed_without_fresh_samples(tmp_path):
         wait_for(lambda: server.chassis.expired, 15)
 
 
-@pytest.mark.parametrize(("fate", "number", "seconds"), [("died", signal.SIGKILL, 3), ("froze", signal.SIGSTOP, 10)])
+@pytest.mark.parametrize(("fate", "number", "seconds"), [("died", KILL, 3), ("froze", FREEZE, 10)])
 def test_the_guard_takes_over_and_leaves_a_note_for_resume(tmp_path, fate, number, seconds):
     with Rig(tmp_path, held_at_tap_1()) as rig:
         run = rig.start_until_reactor_is_in()
@@ -160,7 +163,7 @@ def test_the_guard_takes_over_and_leaves_a_note_for_resume(tmp_path, fate, numbe
             struck = time.monotonic()
             run.send(number)
             assert rig.await_bypass(struck) - struck < seconds
-            assert run.wait(1) == -signal.SIGKILL
+            assert run.wait(1) == KILLED
             assert wait([guard], PATIENCE)
         assert (rig.bench.is_safe, rig.bench.violations) == (True, [])
         rig.ignored = "may the bench switch"
@@ -175,12 +178,12 @@ def test_safe_leaves_a_live_run_alone_and_takes_over_from_a_frozen_one(tmp_path)
         refused = rig.start("safe", rig.bench.plan)
         assert (refused.wait(), rig.bench.gear.positions["bypass"]) == (1, False)
         with run.guard() as guard:
-            signal.pidfd_send_signal(guard.fileno(), signal.SIGSTOP)
-            run.send(signal.SIGSTOP)
+            guard.send(FREEZE)
+            run.send(FREEZE)
             safe = rig.start("safe", rig.bench.plan)
             status = safe.wait()
-            signal.pidfd_send_signal(guard.fileno(), signal.SIGKILL)
-        assert (status, run.wait(1), rig.bench.is_safe) == (0, -signal.SIGKILL, True)
+            guard.send(KILL)
+        assert (status, run.wait(1), rig.bench.is_safe) == (0, KILLED, True)
     assert f"the run into {rig.out} (process {run.pid})" in refused.output
     assert f"Taking over from the run into {rig.out} (process {run.pid}), which is frozen" in safe.output
 
@@ -189,7 +192,7 @@ def test_a_run_does_not_stay_switched_without_its_guard(tmp_path):
     with Rig(tmp_path, held_at_tap_1()) as rig:
         run = rig.start_until_reactor_is_in()
         with run.guard() as guard:
-            signal.pidfd_send_signal(guard.fileno(), signal.SIGKILL)
+            guard.send(KILL)
         assert (run.wait(), rig.bench.is_safe) == (1, True)
     assert "the guard process has ended" in run.output
 

@@ -110,7 +110,8 @@ def test_a_varying_load_obeys_its_differential_equation(per_second):
         return (np.sqrt(2) * VOLTAGE * np.cos(OMEGA * t - 2 * np.pi / 3) - r * i) / henries
 
     time = np.arange(len(found)) / RATE
-    expected = solve_ivp(slope, (0, 0.08), [0.0], t_eval=time, rtol=1e-8, atol=1e-8).y[0]
+    # Longer steps can stride over the corners of the triangle.
+    expected = solve_ivp(slope, (0, 0.08), [0.0], t_eval=time, rtol=1e-8, atol=1e-8, max_step=2e-5).y[0]
     assert found[time > 0.02] == pytest.approx(expected[time > 0.02], abs=2e-3)
 
 
