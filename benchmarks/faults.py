@@ -15,13 +15,15 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from itertools import permutations
 
 from testbed.trials.faults import NOT_REACHED, SECONDS_ALLOWED, SEQUENCES, Case, run_case, small_disk
-from testbed.trials.saboteur import BLOCKS, LINK_FAULTS, OTHER_FAULTS
+from testbed.trials.saboteur import BLOCKS, DEATHS, GUARD_DEATHS, LINK_FAULTS, OTHER_FAULTS
 
 SWITCHES = ("modbus", "scpi-relay", "ni-daqmx")
 PARALLEL_CASES = 6
 PAIRS = "two at random"
+INJECTION = "pulse-injection"
 
 
 def _run_until_struck(case):
@@ -40,7 +42,7 @@ def _can_mount():
 
 @cache
 def steps_of(sequence):
-    clean = run_case(Case(sequence, SWITCHES[0], is_crowded=True))
+    clean = run_case(Case(sequence, SWITCHES[0], is_crowded=sequence != INJECTION))
     assert (clean.status, clean.failures) == (0, []), clean.output
     return clean.steps
 
@@ -48,16 +50,27 @@ def steps_of(sequence):
 def cases_of(fault):
     """A fault of a switch's link meets every switch driver. For the other faults, the drivers take turns."""
     return [
-        Case(sequence, switch, fault, step, is_crowded=True)
+        Case(sequence, switch, fault, step, is_crowded=sequence != INJECTION)
         for sequence in SEQUENCES
+        if _can_meet(fault, sequence)
         for number, step in enumerate(steps_of(sequence), len(fault))
         if fault not in SECONDS_ALLOWED or _is_worth_timing(fault, step, SEQUENCES[sequence])
         for switch in (
             SWITCHES
-            if fault in LINK_FAULTS and step.kind not in BLOCKS.values() and sequence != "fingerprint"
+            if fault in LINK_FAULTS and step.kind not in BLOCKS.values() and sequence in ("lvrt", "hvrt", "scope")
             else [SWITCHES[number % 3]]
         )
     ]
+
+
+def _can_meet(fault, sequence):
+    """The injection's bench has no contactor, no question, and no idle generator."""
+    return sequence != INJECTION or not any(word in fault for word in ("contact", "prompt", "silent generator"))
+
+
+def _leaves_nobody(faults):
+    """With both the run and its guard gone, only a hardware watchdog can act."""
+    return bool(set(faults) & set(DEATHS) and set(faults) & set(GUARD_DEATHS))
 
 
 def _is_worth_timing(fault, step, element):
@@ -68,9 +81,10 @@ def _is_worth_timing(fault, step, element):
 def drawn_cases(each, pairs, draw):
     faults = [fault for fault in (*LINK_FAULTS, *OTHER_FAULTS) if fault != "full disk" or _can_mount()]
     rows = [cases_of(fault) for fault in faults]
-    cases = [case for row in rows for case in draw.sample(row, min(each or len(row), len(row)))]
-    for first, second in (draw.sample(faults, 2) for _ in range(pairs)):
-        cases.append(replace(draw.choice(cases_of(first)), second=second, delay=draw.uniform(0, 0.3)))
+    cases = [case for row in rows for case in draw.sample(row, min(len(row) if each is None else each, len(row)))]
+    for first, second in draw.choices([p for p in permutations(faults, 2) if not _leaves_nobody(p)], k=pairs):
+        case = draw.choice([case for case in cases_of(first) if _can_meet(second, case.sequence)])
+        cases.append(replace(case, second=second, delay=draw.uniform(0, 0.3)))
     draw.shuffle(cases)  # Any kind of failure then shows early.
     return cases
 

@@ -18,6 +18,8 @@ BYPASS_OPENS, AT_TAP_1, BYPASS_CLOSES = Step(6, "command"), Step(6, "recording")
 CAPACITOR_ON = Step(3, "recording")
 # The source is switched off, set to its sine by two commands, and switched on. A step takes four.
 OUTPUT_ON, AT_A_STEP = Step(4, "command"), Step(8, "recording")
+# The generator is stopped to be safe, stopped before its upload, and started.
+INJECTING = Step(3, "recording")
 # A case, its exit status, and whether the bench ends safe.
 EXPECTED = {
     Case("lvrt", "modbus", "late command", BYPASS_OPENS): (1, True),
@@ -38,6 +40,10 @@ EXPECTED = {
     Case("fingerprint", "modbus", "late command", OUTPUT_ON): (1, True),
     Case("fingerprint", "modbus", "kill", AT_A_STEP): (1, True),
     Case("fingerprint", "modbus", "welded contact", OUTPUT_ON): (3, False),
+    Case("lvrt", "modbus", "guard killed", AT_TAP_1): (1, True),
+    Case("scope", "modbus", "overvoltage", AT_TAP_1): (1, True),
+    Case("pulse-injection", "modbus", "overvoltage", INJECTING): (1, True),
+    Case("pulse-injection", "modbus", "every write refused", INJECTING, "kill"): (1, True),
 }
 # The interpreter's own shutdown can change the exit status of these, and a forked process skips it.
 COLD = ("closed terminal", "welded contact and Ctrl-C held")

@@ -6,22 +6,14 @@ from functools import cache
 
 import pytest
 
-from testbed.standins.bench import EXAMPLES, StandInBench, example
+from testbed.standins.bench import EXAMPLES, StandInBench, example, for_the_scope
 from testbed.standins.process import Command
 
 pytestmark = pytest.mark.slow
 
 
 def plan_for(name, digitizer):
-    """The scope has four inputs of 40 V, so it sees two of the turbine's phases, through probes."""
-    table = example(name)
-    if (name, digitizer) == ("lvrt", "rigol-ds1000z"):
-        table["channels"] = {
-            key: channel | {"scale": 10, "range": channel["range"] / 10}
-            for key, channel in table["channels"].items()
-            if channel["phase"] != "L3"
-        }
-    return table
+    return for_the_scope(example(name)) if (name, digitizer) == ("lvrt", "rigol-ds1000z") else example(name)
 
 
 def verdicts(folder):

@@ -54,7 +54,7 @@ class Arming:
             say(f"'{name}' goes on: {duration_text(begun.windows * WINDOW_SECONDS)} of it are stored.")
         if options.resume or not options.simulate:
             self._connection.show(self._terminal)
-        for note in () if options.simulate else _protection_notes(plan, self._guard is not None):
+        for note in () if options.simulate else _protection_notes(plan, self._connection, self._guard is not None):
             say(note)
         self._ask("Is everyone clear, and may the bench switch?")
         if self._guard:
@@ -96,7 +96,7 @@ class Arming:
         self._terminal.say(self._connection.safe_text())
 
 
-def _protection_notes(plan: Plan, is_guarded: bool) -> Iterator[str]:
+def _protection_notes(plan: Plan, connection: Connection, is_guarded: bool) -> Iterator[str]:
     if limits := ", ".join(f"{key} = {value:g}" for key, value in plan.limits if value):
         yield f"The run trips beyond {limits}."
     elif plan.switches_anything:
@@ -109,6 +109,8 @@ def _protection_notes(plan: Plan, is_guarded: bool) -> Iterator[str]:
         )
     if is_guarded:
         yield "If this program dies or freezes, a guard process ends it and SWITCHES the bench to its safe state."
+    yield from connection.supervisor.warnings()
+    yield from connection.stop.warnings()
     if sys.platform == "win32":
         from campaign.bench.win32 import on_battery
 

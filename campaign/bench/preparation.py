@@ -14,7 +14,7 @@ from campaign.errors import InputError
 from campaign.plan.model import Plan, Run
 from campaign.store.attachments import attach, read_beside
 from campaign.store.catalogue import Catalogue
-from campaign.store.folder import Folder, Origin, is_unstarted, require_unused
+from campaign.store.folder import Folder, Origin, is_unstarted, require_short_enough, require_unused
 from campaign.store.worker import Worker
 
 CHECK_SECONDS = 3.0
@@ -70,6 +70,7 @@ class Preparation(ExitStack):
         """The course, unless the folder holds part of it."""
         plan, out, options = self._plan, self._out, self._options
         self.enter_context(folder_locked(out))
+        require_short_enough(out, plan.attachments)
         if not options.resume:
             require_unused(out, "Choose a new one with --out, or go on with it with --resume.")
         try:

@@ -12,14 +12,16 @@ from campaign.plan.loading import load_plan
 from drivers.protocols import Supply
 from drivers.pulse.device import Device as Generator
 from drivers.pulse.emulator import Emulator, SocketLine
+from drivers.simulated.generator import SimulatedGenerator
 from drivers.simulated.sampling import Sampler
 from drivers.simulated.source import SimulatedSource
 from testbed.generator_line import FaultyLine
 from testbed.standins.ac_source import AcSourceDevice
 from testbed.standins.device import Request
 from testbed.standins.drivers import DIGITIZER_DEVICES, SWITCH_DEVICES, Hands, contact_keys
+from testbed.standins.generator import GeneratorDevice
 from testbed.standins.ni_server import NiServer
-from testbed.standins.observer import safe_positions, violations
+from testbed.standins.observer import injects, safe_positions, violations
 from testbed.standins.plc import Plc
 from testbed.standins.switchgear import Contactor, Switchgear
 
@@ -36,6 +38,9 @@ def shortened(name):
     # Order 2 carries no signal, which spares the report its charts.
     test = table["tests"][0] | {"orders": [2], "windows": 1, "settle": 0.4}
     test.pop("repeats", None)
+    if "generator" in table:
+        test |= {"orders": [5], "windows": 5, "settle": 0}
+        table["simulation"]["events"] = []
     if "source" in table:
         del test["sweep"]
         test |= {"orders": [5], "sizes": [1], "angles": 3}
@@ -45,6 +50,16 @@ def shortened(name):
         if "discharge_time" in item:
             item["discharge_time"] = 5.0
             table["tests"] = [test, test | {"name": "once more"}]
+    return table
+
+
+def for_the_scope(table):
+    """It has four inputs of 40 V, so it sees two of three phases, through probes."""
+    table["channels"] = {
+        key: channel | {"scale": 10, "range": channel["range"] / 10}
+        for key, channel in table["channels"].items()
+        if channel["phase"] != "L3"
+    }
     return table
 
 
@@ -90,6 +105,8 @@ class SiteSignals:
         self._moves_applied = self._settings_applied = 0
         self.settings = []
         """An AC source's, each with its time."""
+        self.injection = None
+        """The pulse generator's latest."""
         self._voltage_factor, self._factor_from = 1.0, 0.0
 
     def scale_voltage(self, factor):
@@ -100,6 +117,7 @@ class SiteSignals:
     def wire(self, plan):
         self.site = build_site(plan)
         self._source = SimulatedSource(self.site) if plan.source else None
+        self._generator = plan.generator and SimulatedGenerator(self.site, plan.generator.options["max_amplitude"])
         for contact, closed in self._gear.initial.items():
             self._switch(contact, closed)
         by_name = probes(plan)
@@ -132,6 +150,8 @@ class SiteSignals:
     def _switch(self, contact, closed):
         if self._source and contact == "output":
             self._source.switch(closed)
+        elif contact == "injection":
+            self._generator.start(self.injection) if closed else self._generator.stop()
         else:
             self.site.switch(contact, closed)
 
@@ -150,6 +170,7 @@ class StandInBench(ExitStack):
         switches = table.get("switches", {})
         wiring = {name: keys for entry in switches.values() for name, keys in entry["contacts"].items()}
         wiring |= {"output": {}} if "source" in table else {}
+        wiring |= {"injection": {}} if injects(table) else {}
         positions = safe_positions(table) | (found or {})
         self.gear = Switchgear(
             {
@@ -169,6 +190,7 @@ class StandInBench(ExitStack):
         if "source" in table:
             self.source = self.enter_context(AcSourceDevice(self.gear, table["source"].get("phases", 1)))
             signals.settings = self.source.history
+        self.injector = self.enter_context(GeneratorDevice(self.gear, signals)) if injects(table) else None
         if "hand" in switches:
             self.second = self.enter_context(Plc(self.gear))
             self._others = {"lamp": ("hand", self.hands), "fan": ("second", self.second)}
@@ -190,12 +212,13 @@ class StandInBench(ExitStack):
     @property
     def devices(self):
         """Those behind a link."""
-        others = [*([self.second] if self._others else []), *([self.source] if self.source else [])]
+        others = filter(None, [self._others and self.second, self.source, self.injector])
         return list(dict.fromkeys([self.switch, self.digitizer, *others]))
 
     def commanded_at(self, contact, closed, since):
         """When that command first arrived after this moment, or None."""
-        wanted, device = Request("command", contact, closed), self.source if contact == "output" else self.switch
+        wanted = Request("command", contact, closed)
+        device = {"output": self.source, "injection": self.injector}.get(contact, self.switch)
         return next((r.time for r in list(device.requests) if r == wanted and r.time >= since), None)
 
     def _come_to_rest(self):
@@ -205,7 +228,7 @@ class StandInBench(ExitStack):
 
     def _rewired(self, switch_keys):
         channels = enumerate(self.table["channels"].items())
-        elsewhere = {*self._others, *(["output"] if self.source else [])}
+        elsewhere = {*self._others, *(["output"] if self.source else []), "injection"}
         contacts = {name: contact_keys(self.switch, name) for name in self.gear.contactors if name not in elsewhere}
         switches = {
             name: device.switch_keys
@@ -214,6 +237,8 @@ class StandInBench(ExitStack):
             for contact, (name, device) in self._others.items()
         }
         generator = {"generator": self.table["generator"] | {"port": self.generator.line.port}} if switches else {}
+        if self.injector:
+            generator = {"generator": self.table["generator"] | self.injector.generator_keys}
         if contacts:
             switches["bench"] = self.switch.switch_keys | switch_keys | {"contacts": contacts}
         source = {"source": self.table["source"] | self.source.source_keys | switch_keys} if self.source else {}

@@ -1,6 +1,7 @@
-"""A disk that hangs, without special rights. Linux only."""
+"""A disk that hangs or refuses, without special rights. Linux only."""
 
 import fcntl
+import resource
 import signal
 import time
 from contextlib import suppress
@@ -15,3 +16,8 @@ def hang(path):
             fcntl.fcntl(held, fcntl.F_SETLEASE, fcntl.F_RDLCK)
             return held
         time.sleep(0.001)
+
+
+def refuse_writes(*pids):
+    for pid in pids:
+        resource.prlimit(pid, resource.RLIMIT_FSIZE, (0, 0))

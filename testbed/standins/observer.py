@@ -3,8 +3,13 @@
 import math
 
 
+def injects(plan):
+    return any(test["procedure"] == "pulse-injection" for test in plan["tests"])
+
+
 def safe_positions(plan):
     positions = {"output": False} if "source" in plan else {}
+    positions |= {"injection": False} if injects(plan) else {}
     for item in plan.get("equipment", {}).values():
         on = item.get("safe", "on" if item["kind"] == "line" else "off") == "on"
         positions |= dict.fromkeys(_taps(item) + _branches(item), on)

@@ -9,14 +9,22 @@ from multiprocessing.connection import wait
 from pathlib import Path
 
 from campaign.store.verify import verify
-from testbed.standins.bench import StandInBench, crowded, shortened
+from testbed.standins.bench import StandInBench, crowded, for_the_scope, shortened
 from testbed.standins.observer import safe_positions
 from testbed.standins.process import Command
 from testbed.trials.saboteur import BREACHES, DEATHS, TIMEOUT, Saboteur, Step
 
-SEQUENCES = {"lvrt": "bypass", "hvrt": "capacitor", "fingerprint": "output"}
-"""With the contact that takes the element out."""
+SEQUENCES = {
+    "lvrt": "bypass",
+    "hvrt": "capacitor",
+    "fingerprint": "output",
+    "pulse-injection": "injection",
+    "scope": "bypass",
+}
+"""With the contact that takes the element out. "scope" is "lvrt" on the oscilloscope."""
 SECONDS_ALLOWED = dict.fromkeys(BREACHES, 1) | {"kill": 3, "freeze": 10}
+SWEEP_SECONDS = 1
+"""Are allowed on top for the scope, which sees a breach only in its next sweep."""
 NOT_REACHED = "the step was never reached"
 
 
@@ -58,6 +66,7 @@ class Outcome:
     @property
     def failures(self):
         allowed = None if self.case.second else SECONDS_ALLOWED.get(self.case.fault)
+        allowed = allowed and allowed + SWEEP_SECONDS * (self.case.sequence == "scope")
         checks = {
             NOT_REACHED: not self.reached,
             f"not safe, yet exit {self.status}": not self.safe and self.status != 3,
@@ -73,14 +82,17 @@ class Outcome:
 
 
 def run_case(case, cold=False):
-    plan = crowded(shortened(case.sequence)) if case.is_crowded else shortened(case.sequence)
+    on_scope = case.sequence == "scope"
+    plan = for_the_scope(shortened("lvrt")) if on_scope else shortened(case.sequence)
+    plan = crowded(plan) if case.is_crowded else plan
+    digitizer = "rigol-ds1000z" if on_scope else "ni-daqmx"
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         (disk := scratch / "disk").mkdir()
         with (
             small_disk(disk) if "full disk" in case.faults else nullcontext(),
             StandInBench(
-                plan, scratch / "plan.toml", "ni-daqmx", case.switch, True, confirm_within=TIMEOUT, timeout=TIMEOUT
+                plan, scratch / "plan.toml", digitizer, case.switch, True, confirm_within=TIMEOUT, timeout=TIMEOUT
             ) as bench,
         ):
             saboteur, out = Saboteur(case, bench, disk), disk / "out"

@@ -1,7 +1,6 @@
 """Follows a live run by the requests that reach the stand-ins, and strikes at a chosen step. Linux only."""
 
 import os
-import resource
 import signal
 import threading
 import time
@@ -9,17 +8,19 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from testbed.standins.device import Fault
-from testbed.standins.disk import hang
+from testbed.standins.disk import hang, refuse_writes
 
 TIMEOUT = 0.4
 LINK_FAULTS = ("lost reply", "late reply", "late command", "dropped link", "link gone for good")
 BREACHES = tuple(f"{first}overvoltage" for first in ("", "hanging disk, ", "open prompt, ", "silent generator, "))
 DEATHS = ("kill", "freeze")
+GUARD_DEATHS = ("guard killed", "guard frozen")
 OTHER_FAULTS = (
     *("welded contact", "stuck-open contact", "overflow", "full disk", "every write refused", "hanging disk"),
     *("Ctrl-C", "Ctrl-C twice", "SIGTERM", "closed terminal", "welded contact and Ctrl-C held"),
     *BREACHES,
     *DEATHS,
+    *GUARD_DEATHS,
 )
 BLOCKS = {3: "settling", 6: "recording"}
 """The blocks after a command that count as steps."""
@@ -104,14 +105,14 @@ class Saboteur:
         self._operator_leaves |= fault == "open prompt, overvoltage"
         if fault in LINK_FAULTS:
             self._link_fault = fault
-        if fault in DEATHS:
+        if fault in (*DEATHS, *GUARD_DEATHS, "every write refused"):
             self.guard = self.guard or command.guard()
         if fault in ("overvoltage", *DEATHS) and not self.alarm:
             self.alarm = time.monotonic(), {name: self._bench.gear.coil(name) for name in self._bench.gear.contactors}
         actions = {
             "overflow": self._bench.digitizer.overflow,
             "full disk": lambda: _fill(self._disk),
-            "every write refused": lambda: resource.prlimit(command.pid, resource.RLIMIT_FSIZE, (0, 0)),
+            "every write refused": lambda: refuse_writes(command.pid, self.guard.pid),
             "hanging disk": lambda: self._hang_disk(DISK_HANGS_SECONDS),
             "Ctrl-C": command.press_ctrl_c,
             "Ctrl-C twice": command.press_ctrl_c,
@@ -123,6 +124,8 @@ class Saboteur:
             "silent generator, overvoltage": lambda: setattr(self._bench.generator.line, "silent", True),
             "kill": lambda: command.send(signal.SIGKILL),
             "freeze": lambda: command.send(signal.SIGSTOP),
+            "guard killed": lambda: self.guard.send(signal.SIGKILL),
+            "guard frozen": lambda: self.guard.send(signal.SIGSTOP),
         }
         actions.get(fault, lambda: None)()
         if fault in ("hanging disk, overvoltage", "silent generator, overvoltage"):
