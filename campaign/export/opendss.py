@@ -10,7 +10,7 @@ from campaign.plan.tests import MAX_ORDER
 from campaign.recordings.recording import SIMULATED_MARK
 from campaign.results.document import CampaignResults, best_model
 from campaign.results.equivalents import Equivalent, Model, known
-from campaign.text.wording import clipped
+from campaign.text.wording import clipped, orders_text
 
 OPEN = 1e9
 """Ohms. They keep the model out of the load flow, and out of every order that it does not hold."""
@@ -22,12 +22,12 @@ _LAGS = {"positive": 1, "negative": -1, "zero": 0}
 def write_plants(results: CampaignResults, out: Path) -> list[Path]:
     """plant.dss, and beside it one file for each model if there are several."""
     chosen = best_model(results.tests)
-    files = {"plant.dss": chosen} if chosen else {}
+    files = {"plant.dss": chosen} if chosen and chosen[1].impedance_orders else {}
     every = {
         f"plant-test{number}{'' if model.bin is None else f'-{model.bin}percent'}.dss": (test.name, model)
         for number, test in enumerate(results.tests, 1)
         for model in test.models
-        if model.sound
+        if model.sound and model.impedance_orders
     }
     for name, (test, model) in (files | (every if len(every) > 1 else {})).items():
         lines = [*map(_comment, _heading(model, results.title, test, results.simulated)), "", *_objects(model), ""]
@@ -50,20 +50,24 @@ def _heading(model: Model, title: str, test: str, simulated: bool) -> Iterator[s
     yield "If the load flow gives megavolts at pcc, your circuit has no such bus, and all results there are wrong."
     yield "Angles refer to the fundamental at pcc, taken as 0 degrees. If the load flow gives another angle, add:"
     yield "    BatchEdit Isource.plant_ angle=DEGREES"
-    yield f"Orders in the model: {', '.join(map(str, sorted({e.order for e in model.sound})))}."
+    yield f"Orders in the model: {', '.join(map(str, sorted(model.whole_orders))) or 'none'}."
+    if sourceless := model.impedance_orders - model.whole_orders:
+        yield f"The impedance alone, with a source of zero: {orders_text(sourceless)}."
     yield "At all other orders the plant is an open circuit here, and results there say nothing about it."
     yield from ["One phase was measured, and the plant is taken as balanced."] * model.taken_as_balanced
     if any(equivalent.couplings for equivalent in model.sound):
         yield "The plant couples orders, which OpenDSS cannot. plant-couplings.csv has the terms that are left out."
     for equivalent in model.equivalents:
         if equivalent.reason:
-            yield f"No model at order {equivalent.order}, {equivalent.place}: {equivalent.reason}."
+            lacking = "source" if equivalent.customer_impedance else "model"
+            yield f"No {lacking} at order {equivalent.order}, {equivalent.place}: {equivalent.reason}."
 
 
 def _objects(model: Model) -> Iterator[str]:
-    nominal = model.frequency
+    """An order that lacks a phase or a sequence would be far off on the others too, so it is left out."""
+    nominal, whole, with_impedance = model.frequency, model.whole_orders, model.impedance_orders
     sources: dict[int, dict[int, complex]] = {}
-    for equivalent in model.sound:
+    for equivalent in (e for e in model.sound if e.order in whole):
         for node, turn in _turns(equivalent).items():
             spectrum = sources.setdefault(node, {})
             spectrum[equivalent.order] = (
@@ -71,9 +75,12 @@ def _objects(model: Model) -> Iterator[str]:
             )
     for node, spectrum in sorted(sources.items()):
         yield from _source(node, spectrum, nominal)
-        if own := {e.order: _impedance(e) for e in model.sound if e.phase == f"L{node}"}:
+    by_strength = [*(e for e in model.equivalents if e.reason), *model.by_strength]
+    exported = [e for e in by_strength if e.order in with_impedance]
+    for node in (1, 2, 3):
+        if own := {e.order: _impedance(e) for e in exported if e.phase == f"L{node}"}:
             yield from _reactor(f"plant_l{node}", f"phases=1 bus1=pcc.{node}", own, nominal)
-    if ranked := [equivalent for equivalent in model.by_strength if equivalent.sequence]:
+    if ranked := [equivalent for equivalent in exported if equivalent.sequence]:
         # OpenDSS has one impedance for both rotating sequences, so the one with the most voltage holds.
         star = {e.order: _impedance(e) for e in ranked if e.sequence != "zero"}
         zero = {e.order: _impedance(e) for e in ranked if e.sequence == "zero"}

@@ -24,6 +24,7 @@ LEAST_STEADY = 0.8
 """The source's mean over its rms. Below it a prevailing angle means nothing."""
 UNCERTAIN = Reason("impedance-uncertain", "the plant's impedance is too uncertain")
 UNBALANCED = Reason("unbalanced", "the plant is unbalanced, so that its sequences act on each other")
+NO_ZERO_SEQUENCE = Reason("no-zero-sequence", "no current flows in the zero sequence, this order's usual one")
 UNSTEADY = Reason("unsteady-source", "the plant's source has no steady angle")
 
 
@@ -56,8 +57,9 @@ def _if_balanced(phases: Sequence[Equivalent]) -> Equivalent:
     """On three wires, phases with one Zc have it in their usual sequence too. No zero sequence flows there."""
     first, impedances = phases[0], [phase.customer_impedance for phase in phases if phase.customer_impedance]
     are_alike = not any(one.differs_from(other) for one, other in combinations(impedances, 2))
-    if len(impedances) == 3 and are_alike and first.sequence != "zero":
-        return first
+    if len(impedances) == 3 and are_alike:
+        rotating = Equivalent(first.order, "positive", reason=NO_ZERO_SEQUENCE, customer_impedance=impedances[0])
+        return rotating if first.sequence == "zero" else first
     reason = next((phase.reason for phase in phases if phase.reason), UNBALANCED)
     return Equivalent(first.order, first.sequence, reason=reason)
 
@@ -93,7 +95,7 @@ def model_of(known: Sequence[Equivalent], port: PortSeries, centre: int | None, 
 
     def completed(equivalent: Equivalent) -> Equivalent:
         order, impedance = equivalent.order, equivalent.customer_impedance
-        if impedance is None:
+        if impedance is None or equivalent.reason:
             return equivalent
         bare = Equivalent(order, equivalent.sequence, equivalent.phase)
         if order >= port.voltage.shape[2] or not np.isfinite(whole.power[..., order]).all():
@@ -105,7 +107,7 @@ def model_of(known: Sequence[Equivalent], port: PortSeries, centre: int | None, 
         )
         thevenin, norton = _sources(voltage, current, impedance, equivalent.customer_voltage)
         if not _is_steady(whole, order, impedance.value, thevenin.error):
-            return replace(bare, reason=UNSTEADY)
+            return replace(bare, reason=UNSTEADY, customer_impedance=impedance)
         return replace(equivalent, voltage=voltage, current=current, customer_voltage=thevenin, customer_current=norton)
 
     power = complex(whole.power[0, :, 1].mean()) * plan.phase_count

@@ -25,7 +25,7 @@ class Equivalent:
     sequence: str | None = None
     phase: str | None = None
     reason: str | None = None
-    """Why there is no sound model. It then has no values."""
+    """Why there is no sound model. It then has no values, except `customer_impedance` if only the source lacks."""
     voltage: Quantity | None = None
     current: Quantity | None = None
     """At the PCC."""
@@ -69,10 +69,22 @@ class Model:
     taken_as_balanced: bool
     """Whether one phase stands for three."""
     equivalents: tuple[Equivalent, ...]
+    on_ac_source: bool = False
+    """Whether the plant was measured on a laboratory's source, and so without a grid or its background."""
 
     @property
     def sound(self) -> tuple[Equivalent, ...]:
         return tuple(equivalent for equivalent in self.equivalents if equivalent.reason is None)
+
+    @property
+    def whole_orders(self) -> set[int]:
+        """Those with a sound model on each of their phases or sequences."""
+        return {e.order for e in self.equivalents} - {e.order for e in self.equivalents if e.reason}
+
+    @property
+    def impedance_orders(self) -> set[int]:
+        """Those with the plant's impedance on each of their phases or sequences, with or without a source."""
+        return {e.order for e in self.equivalents} - {e.order for e in self.equivalents if not e.customer_impedance}
 
     @property
     def by_strength(self) -> list[Equivalent]:

@@ -83,6 +83,8 @@ def _upgraded(test: dict[str, Any]) -> dict[str, Any]:
     for entry in (*test["findings"], *(e for model in test.get("models", ()) for e in model["equivalents"])):
         if isinstance(entry.get("reason"), str) and entry["reason"] in _STORED_REASONS:
             entry.setdefault("reason_code", _STORED_REASONS[entry["reason"]])
+    for model in test.get("models", ()):
+        model.setdefault("on_ac_source", test["procedure"] == "fingerprint")
     return test
 
 

@@ -75,14 +75,31 @@ class Predictor:
     def modelled(self) -> dict[int, Level]:
         """The orders that can be predicted."""
         levels = {level.order: level for level in self.levels.orders}
+        if self.starts_from_levels:
+            return {order: levels[order] for order in self._explained}
+        # A bin's mean may lie far below the levels, but not for want of a phase or a sequence.
+        partial = {e.order for e in self.model.equivalents if e not in self.places and not self.model.on_ac_source}
+        orders = {place.order for place in self.places} - (partial - set(self._explained)) - set(self.unstated)
+        return {order: level for order, level in levels.items() if order in orders}
+
+    @cached_property
+    def _explained(self) -> list[int]:
+        """The orders at which the network, unchanged, gives most of the voltage that was measured."""
         sizes = _worst_phase(self.places, self.network.now[0][:1])
-        least = LEAST_MODELLED * self.model.voltage / 100 if self.starts_from_levels else 0
-        return {h: levels[h] for h, size in sizes.items() if h in levels and size[0] >= least * levels[h].voltage.value}
+        least = {level.order: LEAST_MODELLED * level.voltage.value / 100 for level in self.levels.orders}
+        return [h for h, size in sizes.items() if h in least and size[0] >= least[h] * self.model.voltage]
+
+    @cached_property
+    def unstated(self) -> list[int]:
+        """The orders whose measured background a stated grid would drop without having been told to."""
+        if self.grid is None or self.model.on_ac_source:
+            return []
+        return sorted({place.order for place in self.places} - self.grid.background.keys() - set(self._explained))
 
     @property
     def unpredicted(self) -> list[int]:
         """The orders that are present all the same."""
-        others = (level for level in self.levels.orders if level.order not in self.modelled)
+        others = (level for level in self.levels.orders if level.order not in (*self.modelled, *self.unstated))
         present = {level.order for level in others if level.voltage.value >= PRESENT or level.verdict == "fail"}
         return sorted(present | (self.grid.background.keys() - self.modelled.keys() if self.grid else set()))
 

@@ -91,7 +91,7 @@ def predict(
         outlook,
         resonances,
         (
-            *(() if grid else _worse_measured(results.tests, outlook)),
+            *(() if model.on_ac_source else _worse_measured(results.tests, outlook)),
             *_warnings(predictor, change, outlook, resonances, strength),
         ),
     )
@@ -121,9 +121,15 @@ def _chosen(
 
 
 def _stated_grid(model: Model, plan: Plan, change: Change, background: Background) -> StatedGrid | None:
-    """For a model without a grid, such as a fingerprint, and wherever the user states the background."""
-    if not background and any(equivalent.utility_impedance for equivalent in model.sound):
-        return None
+    """For a plant that was measured without a grid, and wherever the user states the background."""
+    if not (background or model.on_ac_source):
+        if any(equivalent.utility_impedance for equivalent in model.sound):
+            return None
+        raise InputError(
+            "The test found the plant's impedance, but not the grid's well enough, so the measured voltages cannot be "
+            "carried through a change. Measure again with a stronger element. To put the plant on a grid of your own "
+            "instead, state its voltages with --background."
+        )
     if not (strength := change.short_circuit_power or plan.site.short_circuit_power):
         raise InputError("The prediction has no measured grid to start from. State one with --short-circuit-power.")
     of_plan = {order: (level, None) for order, level in by_order(plan.assessment.background).items()}
@@ -230,6 +236,8 @@ def _warnings(
         yield f"The change would amplify {orders_text(raised.astype(int))}, where nothing can be predicted."
     if present := predictor.unpredicted:
         yield f"Present, but not predicted, for want of a model of both sides: {orders_text(present)}."
+    if unstated := predictor.unstated:
+        yield f"Not predicted, since the stated grid lacks the measured background: {orders_text(unstated)}."
     yield from missing_orders(model)
     if abs(outlook.fundamental - 100) > LARGE_VOLTAGE_CHANGE:
         yield f"The fundamental changes by {outlook.fundamental - 100:+.1f} %. The plant may emit otherwise there."

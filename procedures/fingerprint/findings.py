@@ -107,7 +107,17 @@ def _model(systems: Sequence[Solved], orders: Sequence[int], clean: Windows, pla
         equivalents = [_as_sequence(equivalent) for equivalent in equivalents]
     centre = int(power_bins(np.array(abs(power.real)), rated)) if rated else None
     voltage, frequency = systems[0].fundamental, plan.site.frequency
-    return Model(centre, power.real, power.imag, voltage, point.current, frequency, balanced, tuple(equivalents))
+    return Model(
+        centre,
+        power.real,
+        power.imag,
+        voltage,
+        point.current,
+        frequency,
+        balanced,
+        tuple(equivalents),
+        on_ac_source=True,
+    )
 
 
 def _equivalents(solved: Solved, order: int) -> Iterator[Equivalent]:

@@ -17,7 +17,7 @@ HOUR = 3600
 
 @pytest.fixture
 def sleep_when(monkeypatch):
-    """No test can suspend the machine, so the time of day leaps at the fourth block of samples that meets a condition."""
+    """No test can suspend the machine, so the time of day leaps at the fourth block that meets a condition."""
     slept, blocks, utc = threading.Event(), [], WallClock.utc
     monkeypatch.setattr(WallClock, "utc", lambda clock: utc(clock) + timedelta(seconds=HOUR * slept.is_set()))
 

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import re
 
 import numpy as np
 import opendssdirect
@@ -82,6 +83,10 @@ def test_a_measured_plant_on_another_grid_is_within_1_percent_of_the_closed_form
 def written(folder, equivalents, frequency=50, name="test"):
     def sound(order, place, source, impedance, voltage=1):
         where = {"phase" if place.startswith("L") else "sequence": place}
+        if source is None:
+            return Equivalent(
+                order, **where, reason="why", customer_impedance=impedance and Quantity.around(impedance, 0)
+            )
         values = {"voltage": voltage, "customer_impedance": impedance, "customer_current": source}
         return Equivalent(order, **where, **{key: Quantity.around(value, 0) for key, value in values.items()})
 
@@ -123,6 +128,39 @@ def test_a_plant_without_a_zero_sequence_model_draws_no_such_current(tmp_path):
 def test_a_single_phase_plant_loads_its_own_phase(tmp_path):
     found = solved(written(tmp_path, [(5, "L1", 0.5, 30 + 40j)]), [5])
     np.testing.assert_allclose(found[5], [norton(5, 0.5, 30 + 40j)[0], *background(5)[1:]], rtol=1e-4)
+
+
+@pytest.mark.parametrize("places", [("L1", "L2", "L3"), ("positive", "negative", "zero")])
+def test_an_order_that_lacks_a_phase_or_a_sequence_is_left_out(tmp_path, places):
+    whole = [(5, place, 0.5, 30 + 40j) for place in places]
+    plant = written(
+        tmp_path, [*whole, *((7, place, 0.5, 30 + 40j) for place in places[1:]), (7, places[0], None, None)]
+    )
+    np.testing.assert_allclose(solved(plant, [7])[7], background(7), rtol=1e-4)
+    assert "! Orders in the model: 5.\n" in plant.read_text()
+
+
+def test_an_impedance_needs_no_source(tmp_path):
+    plant = written(tmp_path, [(5, "negative", 1, 30 + 40j), (7, "positive", None, 10 - 90j)])
+    np.testing.assert_allclose(solved(plant, [7])[7], norton(7, 0, 10 - 90j), rtol=1e-4)
+    assert "The impedance alone, with a source of zero: order 7." in plant.read_text()
+
+
+@pytest.mark.slow
+def test_an_injection_gives_the_impedance_at_orders_that_nothing_emits(campaign, tmp_path):
+    plan = edited("pulse-injection", tmp_path, {"orders = [5, 7, 11, 13, 17, 19]": "orders = [5, 7, 8, 9]"})
+    outcome = campaign("run", plan, "--simulate", "--out", tmp_path / "out")
+    assert campaign("export", tmp_path / "out", "--no-waveforms").status == 0
+    text = (tmp_path / "out/export/plant.dss").read_text()
+    assert (outcome.status, "unbalanced" in text) == (0, False)
+    curves = [re.search(rf"XYCurve.plant_{part} .*\n~ yarray=\((.*)\)", text)[1].split() for part in "rl"]
+    for order in (8, 9):
+        # The plan's drives beside its capacitors, near their resonance.
+        turning = order * math.tau * 50.03
+        expected = 1 / (1 / (1.5 + 1.2e-3j * turning) + 1 / (0.3 + 1 / (150e-6j * turning)))
+        assert complex(float(curves[0][order - 1]), order * float(curves[1][order - 1])) == pytest.approx(
+            expected, 0.03
+        )
 
 
 @pytest.mark.parametrize(

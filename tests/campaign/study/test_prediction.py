@@ -113,3 +113,17 @@ def test_it_warns_of_a_test_that_exceeded_a_limit_with_larger_values(campaign, b
     (tmp_path / "results.json").write_text(json.dumps(document | {"tests": [*document["tests"], week]}))
     output = campaign("predict", tmp_path, "--filter", "500e3@4.8").output
     assert ("Test 'week' exceeded a limit at order 11," in output, output.count("exceeded a limit")) == (True, 1)
+
+
+@pytest.mark.slow
+def test_a_measured_background_is_never_dropped_unasked(campaign, shared, tmp_path):
+    """The test finds no sound Zu. Order 5 is at 11 %, and order 7 at 3 %."""
+    out, change = tmp_path / "out", ("--filter", "3e5@4.7")
+    assert campaign("import", shared / "sites/feeder-no-grid-model/plan.toml", "--out", out).status == 0
+    for flags in ((), ("--short-circuit-power", "22e6")):
+        refused = campaign("predict", out, *change, *flags)
+        assert (refused.status, "--background" in refused.output) == (2, True)
+    assert campaign("predict", out, *change, "--background", "5=9", "--out", tmp_path / "p.json").status == 0
+    found = json.loads((tmp_path / "p.json").read_text("utf-8"))
+    assert list(by_order(found)) == [5]
+    assert "lacks the measured background: orders 3, 7" in " ".join(found["warnings"])
