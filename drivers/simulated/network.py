@@ -246,6 +246,14 @@ class Event(Settings):
     """Seconds after which the parameter is as before."""
 
 
+class Miswiring(Settings):
+    """How a channel's probe differs from what the plan says of it."""
+
+    factor: Number = 1.0
+    """-1 is a reversed probe, and 0 a dead one."""
+    phase: Literal["L1", "L2", "L3", "N", "L12", "L23", "L31", "L21", "L32", "L13"] | None = None
+
+
 class Network(Settings):
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
     noise: Percent = 0.002
@@ -256,6 +264,8 @@ class Network(Settings):
     """By the name of their `line` equipment."""
     feeders: dict[Name, Annotated[Feeder, Field(discriminator="kind")]] = Field(default_factory=dict)
     events: tuple[Event, ...] = ()
+    miswired: dict[str, Miswiring] = Field(default_factory=dict)
+    """By channel."""
 
     @model_validator(mode="after")
     def _names_and_events_fit(self) -> Self:

@@ -6,7 +6,6 @@ from campaign.bench.instruments import Instruments
 from campaign.bench.simulation.default_network import default_feeders, default_grid, grid_impedance, probe_voltage
 from campaign.errors import InputError
 from campaign.plan import equipment
-from campaign.plan.channels import Channel
 from campaign.plan.model import Plan
 from drivers.settings import choices
 from drivers.simulated.arrays import PHASES
@@ -15,7 +14,7 @@ from drivers.simulated.clock import SimulatedClock
 from drivers.simulated.instruments import SimulatedDigitizer, SimulatedSwitch
 from drivers.simulated.layout import Layout, Reactor
 from drivers.simulated.loads import Linear, Nominal, in_series
-from drivers.simulated.network import ControlledConverter, Line, Network
+from drivers.simulated.network import ControlledConverter, Line, Miswiring, Network
 from drivers.simulated.sampling import Probe
 from drivers.simulated.site import Site
 from drivers.simulated.source import SimulatedSource
@@ -45,20 +44,21 @@ def build_site(plan: Plan, realtime: bool = False) -> Site:
     network, layout = _network(plan), _layout(plan)
     _check_parts(plan, network, layout)
     _check_connections(plan, network, layout)
+    _mistakes(plan)
     closed = [contact for contact, is_closed in plan.contacts({}).items() if is_closed]
     return Site(network, layout, closed, SimulatedClock(realtime))
 
 
 def probes(plan: Plan) -> dict[str, Probe]:
     """By channel: what reaches the digitizer's input, with all that evaluation has to undo."""
-    wiring = plan.wiring
+    wiring, mistakes = plan.wiring, dict.fromkeys(plan.channels, Miswiring()) | _mistakes(plan)
     rows = zip(plan.channels.items(), wiring.transducers, wiring.signs / wiring.scales, strict=True)
     return {
         name: Probe(
             channel.quantity,
             channel.at,
-            _phase_weights(plan, channel),
-            float(gain),
+            _phase_weights(plan, channel.quantity, mistakes[name].phase or channel.phase),
+            float(gain) * mistakes[name].factor,
             channel.delay,
             transducer.response if transducer.calibration else None,
         )
@@ -66,12 +66,23 @@ def probes(plan: Plan) -> dict[str, Probe]:
     }
 
 
-def _phase_weights(plan: Plan, channel: Channel) -> tuple[float, ...]:
-    if channel.phase == "N":
+def _mistakes(plan: Plan) -> dict[str, Miswiring]:
+    mistakes = plan.simulation.miswired if plan.simulation else {}
+    for name, mistake in mistakes.items():
+        where = f"{plan.path}: simulation.miswired.{name}"
+        if name not in plan.channels:
+            raise InputError(f"{where}: the plan has no such channel. {choices(name, plan.channels)}")
+        if plan.channels[name].quantity == "current" and mistake.phase not in (None, "N", *PHASES):
+            raise InputError(f"{where}.phase: a clamp is on one conductor: L1, L2, L3 or N.")
+    return mistakes
+
+
+def _phase_weights(plan: Plan, quantity: str, conductors: str) -> tuple[float, ...]:
+    if conductors == "N":
         # The neutral has no impedance, and so no voltage. It returns the currents of the site's phases.
         returned = plan.wiring.phases if plan.phase_count == 1 else PHASES
-        return tuple(-float(channel.quantity == "current" and phase in returned) for phase in PHASES)
-    plus, minus = channel.phase[:2], f"L{channel.phase[2:]}"
+        return tuple(-float(quantity == "current" and phase in returned) for phase in PHASES)
+    plus, minus = conductors[:2], f"L{conductors[2:]}"
     return tuple(float((phase == plus) - (phase == minus)) for phase in PHASES)
 
 
