@@ -113,7 +113,7 @@ class LimitMonitor:
             for row in rows if limit else ():
                 # Written so that a value that is not a number trips too.
                 if not (values[row] >= limit if key.startswith("min") else values[row] <= limit):
-                    name = self._plan.wiring.label(row)
-                    raise TripError(
-                        f"Tripped: {name} shows {values[row]:.5g} {unit}, and limits.{key} is {limit:g} {unit}."
-                    )
+                    name, shown = self._plan.wiring.label(row), f"{values[row]:.5g} {unit}"
+                    if unit == "V" and self._plan.line_factor != 1:
+                        shown = f"{found.rms[row]:.5g} V, which stands for {shown} between lines"
+                    raise TripError(f"Tripped: {name} shows {shown}, and limits.{key} is {limit:g} {unit}.")
