@@ -28,6 +28,10 @@ class RecentSamples:
         return RecentSamples(self.sample_rate, self.columns, blocks)
 
     @property
+    def seconds(self) -> float:
+        return sum(int(block.shape[1]) for block in self.blocks) / self.sample_rate
+
+    @property
     def samples(self) -> RealArray:
         """Half a second without a gap, or less after one."""
         return np.concatenate(self.blocks, axis=1)[:, -round(SECONDS * self.sample_rate) :]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from campaign.bench.recent_samples import RecentSamples
+from campaign.bench.wiring_judgement import Judgement
 from campaign.exhibits.running import Running
 from campaign.harmonics.plant_exhibits import power_texts
 from campaign.text.wording import with_prefix
@@ -46,6 +47,8 @@ class Status:
     seconds_done: float = 0.0
     question: str | None = None
     sight: Sight | None = None
+    judgement: Judgement | None = None
+    """Of a wiring check."""
 
 
 class Terminal(Protocol):

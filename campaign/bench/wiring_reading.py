@@ -1,13 +1,16 @@
 """What a moment's samples show of the wiring: levels, phase order and polarity."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from campaign.analysis import harmonic_phasors
 from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
+from campaign.bench.wiring_clamps import judge_clamps
+from campaign.bench.wiring_judgement import Judgement
 from campaign.evaluation.waveform import Calibration
-from campaign.evaluation.wiring_faults import clamp_fault, wiring_warnings
+from campaign.evaluation.wiring_faults import wiring_warnings
 from campaign.exhibits.kinds import Table
 from campaign.plan.model import Plan
 from campaign.store.capture import Column
@@ -28,7 +31,7 @@ class WiringReading:
     has_signal: BoolArray
     frequency: float
     table: Table
-    faults: list[str]
+    judgement: Judgement
 
 
 def read_wiring(plan: Plan, samples: RealArray, sample_rate: float, columns: tuple[Column, ...]) -> WiringReading:
@@ -39,19 +42,27 @@ def read_wiring(plan: Plan, samples: RealArray, sample_rate: float, columns: tup
     frequency, values = float(phasors.frequency.mean()), phasors.values[:, 1:].mean(axis=0)
     harmonics = values * calibration.correction(frequency * np.arange(values.shape[1]))
     fundamentals = harmonics[:, 1]
-    has_signal = np.array([used[wiring.sources(row)].max() > IDLE for row in range(len(primary))])
+    # An open clamp shows noise and an offset, but no mains.
+    full_scale = np.abs(wiring.scales) * [column.peak for column in columns]
+    silent = ~(used > IDLE) | (math.sqrt(2) * np.abs(fundamentals[: len(used)]) < IDLE * full_scale)
+    has_signal = np.array([not silent[wiring.sources(row)].all() for row in range(len(primary))])
 
     faults = [
         f"{name} clips. Raise its range." for name, share in zip(wiring.names, used, strict=True) if share > CLIPS
     ]
-    if phasors.flags.any():
-        faults.append(f"The voltage is not a steady {plan.site.frequency} Hz: its windows would be left out.")
-    faults += wiring_warnings(fundamentals, plan)
-    for place in ("pcc", *wiring.feeders):
-        if all(used[wiring.sources(wiring.current(phase, place))].min() > IDLE for phase in wiring.metered(place)):
-            faults += filter(None, [clamp_fault(fundamentals, wiring, place)])
+    unsteady = f"The voltage is not a steady {plan.site.frequency} Hz: its windows would be left out."
+    if silent[wiring.tracked] and not plan.source:
+        judgement = Judgement([*faults, f"{unsteady} {wiring.names[wiring.tracked]} shows no signal."])
+    elif phasors.flags.any() or not np.isfinite(fundamentals).all():
+        # As at each switching. Phasors across a step say nothing of the wiring.
+        judgement = Judgement(faults, [unsteady])
+    elif found := wiring_warnings(fundamentals, plan):
+        judgement = Judgement(faults + found)
+    else:
+        judgement = judge_clamps(plan, fundamentals[: len(used)], silent)
+        judgement = replace(judgement, faults=faults + judgement.faults)
     table = _table(plan, primary, fundamentals, used, has_signal)
-    return WiringReading(primary, harmonics, has_signal, frequency, table, faults)
+    return WiringReading(primary, harmonics, has_signal, frequency, table, judgement)
 
 
 def _table(plan: Plan, primary: RealArray, fundamentals: ComplexArray, used: RealArray, has_signal: BoolArray) -> Table:

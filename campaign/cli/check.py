@@ -77,18 +77,18 @@ def _show_sequence(rehearsal: Rehearsal) -> None:
 
 def _check_wiring(plan: Plan, simulate: bool, view: bool) -> None:
     from campaign.bench.feed import feeding
-    from campaign.bench.wiring_check import check_wiring
-    from campaign.cli.view import viewer_of
+    from campaign.bench.wiring_check import check_wiring, report_of
+    from campaign.view.companion import viewer_of
 
     tables: list[Table] = []
     try:
         with ExitStack() as stack:
             terminal = stack.enter_context(LiveTerminal())
             if view:
-                stack.enter_context(viewer_of(plan.path))
+                stack.enter_context(viewer_of(plan.path, terminal.say))
                 stack.enter_context(feeding(plan.path, plan.text, terminal.status))
-            check_wiring(plan, terminal, simulate=simulate, show=tables.append, until_stopped=view)
+            judgement = check_wiring(plan, terminal, simulate=simulate, show=tables.append, until_stopped=view)
     finally:
         for table in tables:
             console().print(rich_table(table))
-    console().print("The wiring check found no fault. Nothing was switched.")
+    console().print(report_of(judgement), soft_wrap=True)

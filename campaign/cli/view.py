@@ -1,11 +1,9 @@
 """`campaign view`: a campaign, a wiring check or a recording in the browser."""
 
-import subprocess
-import sys
 import threading
 import webbrowser
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from campaign.cli.terminal import console
@@ -23,15 +21,3 @@ def view_paths(paths: Sequence[Path], port: int, browser: bool, sample_rate: flo
             # Some browsers return only when they are closed.
             threading.Thread(target=webbrowser.open, args=(server.address,), daemon=True).start()
         server.run()
-
-
-@contextmanager
-def viewer_of(plan: Path) -> Iterator[None]:
-    """In a process of its own, as beside a run."""
-    command = [sys.executable, "-P", "-m", "campaign", "view", str(plan.absolute())]
-    viewer = subprocess.Popen(command, stdin=subprocess.DEVNULL)
-    try:
-        yield
-    finally:
-        viewer.kill()
-        viewer.wait()

@@ -2,103 +2,108 @@
 
 import time
 from contextlib import suppress
-from datetime import datetime
+from dataclasses import dataclass
 from functools import lru_cache
-from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-from campaign.bench.feed import FRAME, STOP, WANTED, Frame, feeds_of
+from campaign.bench.feed import ENDING, FRAME, STOP, WANTED, Ending, Frame, feeds_of
 from campaign.errors import CampaignError
 from campaign.plan.loading import load_plan
 from campaign.plan.model import Plan
 from campaign.store.folder import JOURNAL, PLAN
-from campaign.store.journal import Entry, read_journal
+from campaign.view.last_known import LastKnown, last_known
+from campaign.view.last_words import words_of_ending, words_of_journal, words_of_silence
 from campaign.view.live_picture import picture_of
 
 PATIENCE_SECONDS = 0.5
 FRESH_SECONDS = 3.0
-_OUTCOMES = {"done": "is done", "interrupted": "was stopped", "failed": "failed", "not safe": "failed"}
 
-_plan_at = lru_cache(maxsize=1)(load_plan)
+
+@dataclass(frozen=True)
+class _Feed:
+    folder: Path
+    plan: Plan
+    since: float
 
 
 class LiveRun:
     """Follows the runs into one campaign folder, or the wiring checks of one plan."""
 
-    def __init__(self, subject: Path) -> None:
-        self._subject = subject
+    def __init__(self, subject: Path, *, is_check: bool = False, not_before: float = 0.0) -> None:
+        self._subject, self._is_check, self._not_before = subject, is_check, not_before
+        self.has_told_the_end = False
 
     @property
     def plan(self) -> Plan | None:
-        """Of the run that is going on, or that died."""
+        """Of the run that is going on, or that has left its feed behind."""
         feed = self._feed()
-        return feed[1] if feed else None
+        return feed.plan if feed else None
 
     def look(self) -> dict[str, Any]:
-        """`state` is "live", "silent" for a run that does not answer, or "over". `alarm` marks a bench in doubt."""
-        feed = self._feed()
-        if feed is None:
-            return self._ending(0) or {"state": "over", "news": "Nothing is running.", "alarm": False}
-        folder, plan, since = feed
-        frame = _fetch(folder)
-        if frame and abs(time.time() - frame.at) < FRESH_SECONDS:
-            return {"state": "live", "run": folder.name, **picture_of(frame, plan)}
-        if not folder.exists():
+        """`state` is "live", "silent" for a run that does not answer, "over", or "idle" if there was none."""
+        if (feed := self._feed()) is None:
+            return self._from_journal()
+        frame = _fetch(feed.folder)
+        ending = _ending(feed.folder)
+        if not ending and frame and abs(time.time() - frame.at) < FRESH_SECONDS:
+            return {"state": "live", "run": feed.folder.name, **picture_of(frame, feed.plan, self._is_check)}
+        if not feed.folder.exists():
             return self.look()
-        news = "The run does not answer. It may have died or frozen with the bench switched: look at its terminal."
-        ending = self._ending(since)
-        return ending if ending and ending["state"] == "over" else _silent(news) | {"run": folder.name}
+        self.has_told_the_end = True
+        known = last_known(self._subject / JOURNAL)
+        if known and known.at < feed.since:
+            known = None  # An earlier run's.
+        if ending and known and known.at > ending.at:
+            return self._from_journal()  # A later run without a feed, or a guard.
+        if ending:
+            return words_of_ending(feed.plan, ending, known, self._is_check)
+        if known and known.end:
+            return words_of_journal(feed.plan, known)
+        silence = words_of_silence(feed.plan, known or LastKnown(at=feed.since), frame, self._is_check)
+        return silence | {"run": feed.folder.name}
 
     def stop(self, run: str) -> None:
         """Only the run that the page was showing."""
         for folder in feeds_of(self._subject):
-            if folder.name == run:
+            if folder.name == run and not (folder / ENDING).exists():
                 (folder / STOP).touch()
                 return
         raise CampaignError("That run is over, so there was nothing to stop.")
 
-    def _feed(self) -> tuple[Path, Plan, float] | None:
-        """The newest, with its plan and the time at which it began. It may vanish at any moment."""
+    def _feed(self) -> _Feed | None:
+        """The newest. It may vanish at any moment."""
         with suppress(OSError, ValueError, CampaignError):
             since, folder = max(((folder / PLAN).stat().st_mtime, folder) for folder in feeds_of(self._subject))
-            return folder, _plan_at(folder / PLAN), since
+            if since >= self._not_before:
+                return _Feed(folder, _plan_at(folder / PLAN, since), since)
         return None
 
-    def _ending(self, since: float) -> dict[str, Any] | None:
-        """What the journal says of the last run, if it has an entry from after that time."""
-        path = self._subject / JOURNAL
-        last = _last_run(path, path.stat().st_size) if path.is_file() else {}
-        if not last or max(datetime.fromisoformat(entry["utc"]).timestamp() for entry in last.values()) < since:
-            return None
-        if "guard" in last:
-            return {"state": "over", "news": last["guard"]["note"], "alarm": True}
-        if "closed" not in last:
-            return _silent("No run answers, and the journal has no end. The bench's state is unknown.")
-        closed, safe = last["closed"], last.get("safe-state", {}).get("confirmed")
-        verdict = {True: "It left the bench safe.", False: "THE BENCH IS NOT CONFIRMED SAFE.", None: ""}[safe]
-        news = f"The run {_OUTCOMES.get(closed['outcome'], 'has ended')}. {verdict} {closed.get('reason', '')}"
-        return {"state": "over", "news": news.strip(), "alarm": safe is False or closed["outcome"] == "not safe"}
+    def _from_journal(self) -> dict[str, Any]:
+        if (known := last_known(self._subject / JOURNAL)) is None:
+            return {"state": "idle", "alarm": False}
+        plan = _plan_at(path := self._subject / PLAN, path.stat().st_mtime)
+        return words_of_journal(plan, known) if known.end else words_of_silence(plan, known, None, False)
 
 
-def _silent(news: str) -> dict[str, Any]:
-    return {"state": "silent", "news": news, "alarm": True}
+@lru_cache(maxsize=2)
+def _plan_at(path: Path, _changed: float) -> Plan:
+    return load_plan(path)
 
 
 def _fetch(folder: Path) -> Frame | None:
     """Ask for a new frame. If none comes, the last one has to do."""
-    try:
+    with suppress(OSError):
         (folder / WANTED).touch()
         deadline = time.monotonic() + PATIENCE_SECONDS
-        while (folder / WANTED).exists() and time.monotonic() < deadline:
+        while (folder / WANTED).exists() and not (folder / ENDING).exists() and time.monotonic() < deadline:
             time.sleep(0.02)
+    with suppress(OSError, ValueError):
         return Frame.decode((folder / FRAME).read_bytes())
-    except (OSError, ValueError):
-        return None
+    return None
 
 
-@lru_cache(maxsize=1)
-def _last_run(journal: Path, _size: int) -> dict[str, Entry]:
-    """Its last entry of each kind. A long journal is read again only when it has grown."""
-    since_opened = takewhile(lambda entry: entry["event"] != "opened", reversed(read_journal(journal).entries))
-    return {entry["event"]: entry for entry in reversed(list(since_opened))}
+def _ending(folder: Path) -> Ending | None:
+    with suppress(OSError, ValueError):
+        return Ending.decode((folder / ENDING).read_bytes())
+    return None

@@ -88,7 +88,7 @@ def opened(paths: Sequence[Path], sample_rate: float | None, read: ReadOptions) 
         path = paths[0]
         live = LiveRun(path).plan
         if len(paths) == 1 and path.suffix.lower() == ".toml" and not path.is_dir():
-            subject = Subject(path, load_plan(path).title, ["live"], simulated=False)
+            subject = of_check(path)
         elif len(paths) == 1 and (path.is_dir() or live):
             subject = _campaign(path, live.title if live else None)
         elif not path.exists():
@@ -99,6 +99,12 @@ def opened(paths: Sequence[Path], sample_rate: float | None, read: ReadOptions) 
             subject = Subject(path, path.name, tabs, source.simulated, source)
         stack.callback(subject.forget_timeline)
         yield subject
+
+
+def of_check(plan: Path, not_before: float = 0.0) -> Subject:
+    subject = Subject(plan, load_plan(plan).title, ["live"], simulated=False)
+    subject.run = LiveRun(plan, is_check=True, not_before=not_before)
+    return subject
 
 
 def _campaign(folder: Path, running: str | None) -> Subject:

@@ -7,6 +7,8 @@ import { Phasors } from "./phasors.js";
 import { Plot, bandSeries } from "./plot.js";
 import { groupsOf } from "./rows.js";
 
+const MOST_ZOOM = 1.2;
+
 let shownDiagram = "";
 
 export function showBench(run) {
@@ -16,28 +18,30 @@ export function showBench(run) {
   byId("time-left").textContent = run.time_left;
   Object.assign(byId("progress"), { hidden: run.progress === null, value: run.progress ?? 0 });
   byId("positions").textContent = Object.entries(run.positions).map((pair) => pair.join(": ")).join("; ");
-  if (run.diagram !== shownDiagram) showDiagram(run.diagram);
+  showDiagram(run.diagram);
+  byId("faults").replaceChildren(...run.wiring.map(([className, text]) => element("li", { className }, text)));
   if (!run.reading) return;
-  showWiring(run.reading);
+  showReadings(run.reading);
   showSignals(run.reading);
   const found = run.running?.labels.length ? [runningBars(run.running)] : [];
   arrange(byId("spectra"), [...spectra(run.reading), ...found], () => new Bars());
 }
 
 /** Its texts come escaped. Without its empty margins it can be drawn larger. */
-function showDiagram(markup) {
+export function showDiagram(markup) {
+  const wanted = `${byId("live").className} ${markup}`;
+  if (wanted === shownDiagram) return;
   const svg = new DOMParser().parseFromString(markup, "image/svg+xml").documentElement;
   byId("diagram").replaceChildren(svg);
   svg.setAttribute("preserveAspectRatio", "xMinYMin");
   const { x, width } = svg.getBBox();
-  Object.assign(svg.viewBox.baseVal, { x, width: Math.max(width + 4, byId("diagram").clientWidth) });
-  shownDiagram = markup;
+  Object.assign(svg.viewBox.baseVal, { x, width: Math.max(width + 4, byId("diagram").clientWidth / MOST_ZOOM) });
+  shownDiagram = wanted;
 }
 
-function showWiring({ faults, table: { head, rows, caption }, frequency }) {
-  const sound = element("li", { className: "sound" }, `No wiring fault found. Mains at ${frequency?.toFixed(2)} Hz.`);
-  byId("faults").replaceChildren(...(faults.length ? faults.map((fault) => element("li", {}, fault)) : [sound]));
-  byId("readings").replaceChildren(table(head, rows), element("p", { className: "note" }, caption));
+function showReadings({ table: { head, rows, caption }, frequency }) {
+  const mains = frequency ? `Mains at ${frequency.toFixed(2)} Hz. ` : "";
+  byId("readings").replaceChildren(table(head, rows), element("p", { className: "note" }, mains + caption));
 }
 
 function showSignals({ channels, waveforms, seconds, magnitude, angle }) {

@@ -36,7 +36,7 @@ async function start() {
   byId("tabs").append(...tabs.map((name) => element("a", { href: `#${name}` }, name)));
   prepareRecords();
   const run = tabs.includes("live") ? await look() : null;
-  const first = run?.state !== "live" && tabs.includes("timeline") ? "timeline" : tabs[0];
+  const first = run?.state !== "live" && !run?.alarm && tabs.includes("timeline") ? "timeline" : tabs[0];
   onhashchange = () => showTab(tabs.find((name) => `#${name}` === location.hash) ?? first);
   onhashchange();
   if (run) await followRun(run, tabs.length === 1);

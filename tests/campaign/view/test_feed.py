@@ -13,10 +13,9 @@ from campaign.bench import feed
 from campaign.bench.recent_samples import RecentSamples
 from campaign.bench.signals import StopRequest
 from campaign.bench.status import Sight, Status
-from campaign.errors import CampaignError, InterruptedRunError
+from campaign.errors import CampaignError, InterruptedRunError, NotSafeError
 from campaign.exhibits.running import Running
 from campaign.store.capture import Column
-from campaign.store.folder import Folder
 from campaign.view.live import LiveRun
 from drivers.protocols import Block
 from testbed.captures import plan_of
@@ -60,16 +59,32 @@ def test_a_stop_reaches_only_the_run_that_was_shown(held, tmp_path):
     # A signal would also give up the question about a manual switch on the way to the safe state.
     assert held.stop.signalled_at == -math.inf
 
-    wait_for(lambda: not (tmp_path / shown).exists(), 60)
-    (tmp_path / shown).mkdir()  # As a kill leaves it.
-    (tmp_path / shown / "plan.toml").write_text(held.plan.text, encoding="utf-8")
+    wait_for(lambda: viewer.look()["state"] == "over", 60)
+    with pytest.raises(CampaignError, match="That run is over"):
+        viewer.stop(shown)
+    (tmp_path / shown / feed.ENDING).unlink()  # As a kill leaves it.
     viewer.stop(shown)
     with later.feeding():
         wait_for(lambda: not (tmp_path / shown).exists(), 60)
         with pytest.raises(CampaignError, match="That run is over"):
             viewer.stop(shown)
         assert (await_live(viewer)["stopping"], later.stop.cause) == (False, None)
+
+
+def test_a_run_that_nobody_watched_leaves_its_feed_only_with_an_alarm(held):
+    with held.feeding():
+        wait_for(lambda: feed.feeds_of(held.out), 60)
     wait_for(lambda: not feed.feeds_of(held.out), 60)
+    with pytest.raises(NotSafeError), held.feeding():
+        raise NotSafeError("Found so.")
+    wait_for(lambda: LiveRun(held.out).look().get("details") == "Found so.", 60)
+
+
+def test_a_run_needs_no_temporary_folder(held, monkeypatch, tmp_path):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "plan.toml"))
+    with pytest.raises(NotSafeError), held.feeding():
+        raise NotSafeError
+    assert LiveRun(held.out).look()["state"] == "idle"
 
 
 def test_a_frame_that_cannot_be_replaced_keeps_no_stop_away(held):
@@ -87,30 +102,20 @@ def test_a_frame_that_cannot_be_replaced_keeps_no_stop_away(held):
 @pytest.mark.slow
 def test_a_feed_that_hangs_does_not_keep_the_run(held):
     hanging, released = threading.Event(), threading.Event()
-    held.status.sight = replace(held.status.sight, contacts=lambda: hanging.set() or released.wait())
+    held.status.sight = replace(held.status.sight, contacts=lambda: hanging.set() or (released.wait() and {}))
     with held.feeding():
         wait_for(lambda: LiveRun(held.out).look() and hanging.is_set(), 60)
-    assert feed.feeds_of(held.out)
+    assert LiveRun(held.out).look()["state"] == "silent"
     released.set()
-    wait_for(lambda: not feed.feeds_of(held.out), 60)
-
-
-def test_only_a_closed_journal_vouches_for_the_bench(held):
-    journal, viewer = Folder.create(held.out, held.plan.text, "bench").journal, LiveRun(held.out)
-    journal.add("safe-state", confirmed=True)
-    assert (viewer.look()["alarm"], "state is unknown" in viewer.look()["news"]) == (True, True)
-    journal.add("safe-state", confirmed=False)
-    journal.add("closed", outcome="not safe", reason="")
-    assert (viewer.look()["alarm"], "NOT CONFIRMED SAFE" in viewer.look()["news"]) == (True, True)
-    Folder.resume(held.out, held.plan.text, "bench").journal.add("guard", note="The run died.")
-    assert viewer.look() == {"state": "over", "news": "The run died.", "alarm": True}
+    wait_for(lambda: LiveRun(held.out).look()["state"] == "over", 60)
 
 
 @pytest.mark.parametrize("value", [0, np.nan])
 def test_a_dead_input_is_no_sound_wiring(held, value):
     held.recent = held.recent.followed_by(Block(np.full((2, RATE), value), continues=False))
     with held.feeding():
-        assert "not a steady 50 Hz" in await_live(LiveRun(held.out))["reading"]["faults"][0]
+        (tone, text), *_ = await_live(LiveRun(held.out))["wiring"]
+        assert (tone, "not a steady 50 Hz" in text) == ("failure", True)
 
 
 @pytest.mark.slow

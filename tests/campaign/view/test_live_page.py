@@ -46,7 +46,8 @@ def test_a_run_is_watched_and_stopped_from_the_page(page, tmp_path, campaign):
 
             page.click("#stop")
             assert run.wait(60) == 130
-            expect(page.locator("#news")).to_contain_text("The run was stopped. It left the bench safe.")
+            expect(page.locator("#news")).to_contain_text("The run was stopped.")
+            expect(page.locator("#bench-state")).to_contain_text("The simulated bench was confirmed safe.")
             expect(page.locator("#live")).to_have_class(STALE)
     (closing,) = journal(out, "closed")
     assert (closing["outcome"], "stop button" in closing["reason"]) == ("interrupted", True)
