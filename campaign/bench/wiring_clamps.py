@@ -35,7 +35,7 @@ def judge_clamps(plan: Plan, channels: ComplexArray, silent: BoolArray) -> Judge
             faults.append(fault)
         else:
             doubts += place.doubts()
-    notes = [f"Not checked, since no current flows before a run: {listing(unused)}."] if unused else []
+    notes = [f"Not checked, since no current flows there in the safe state: {listing(unused)}."] if unused else []
     return Judgement(faults, doubts, notes)
 
 
@@ -113,7 +113,8 @@ class _Place:
         plan = self._plan
         probes = plan.transformer.probe_voltage if plan.transformer else plan.site.voltage
         three_wires = plan.phase_count == 3 and probes > 1000 and plan.site.wires != 4
-        return len(self.rows) >= plan.phase_count + (not (three_wires or self._wiring.connection.without_neutral))
+        no_return_missed = three_wires or self._wiring.connection.without_neutral or self.rows != self.lines
+        return len(self.lines) == plan.phase_count and no_return_missed
 
     def _error(self, *rows: int) -> float:
         """The most that sound clamps add to a sum or a difference of these currents."""

@@ -13,6 +13,7 @@ from campaign.evaluation.waveform import Calibration
 from campaign.evaluation.wiring_faults import wiring_warnings
 from campaign.exhibits.kinds import Table
 from campaign.plan.model import Plan
+from campaign.plan.referral import NEUTRAL
 from campaign.store.capture import Column
 from campaign.text.wording import with_prefix
 
@@ -42,9 +43,10 @@ def read_wiring(plan: Plan, samples: RealArray, sample_rate: float, columns: tup
     frequency, values = float(phasors.frequency.mean()), phasors.values[:, 1:].mean(axis=0)
     harmonics = values * calibration.correction(frequency * np.arange(values.shape[1]))
     fundamentals = harmonics[:, 1]
-    # An open clamp shows noise and an offset, but no mains.
+    # An open clamp shows noise and an offset, but no mains. A neutral may carry only harmonics.
     full_scale = np.abs(wiring.scales) * [column.peak for column in columns]
-    silent = ~(used > IDLE) | (math.sqrt(2) * np.abs(fundamentals[: len(used)]) < IDLE * full_scale)
+    no_mains = math.sqrt(2) * np.abs(fundamentals[: len(used)]) < IDLE * full_scale
+    silent = ~(used > IDLE) | (no_mains & [channel.phase != NEUTRAL for channel in plan.channels.values()])
     has_signal = np.array([not silent[wiring.sources(row)].all() for row in range(len(primary))])
 
     faults = [

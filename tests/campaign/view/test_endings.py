@@ -215,6 +215,24 @@ def test_a_sound_check(scene):
     scene.require("found no fault", "good", "good")
 
 
+def test_a_check_with_a_dead_clamp_ended_by_ctrl_c(scene):
+    scene.build(simulation=shortened("lvrt")["simulation"] | {"miswired": {"IL2": {"factor": 0}}})
+    with scene.checking() as check:
+        expect(scene.page.locator("#faults .failure")).to_contain_text("IL2 shows no signal")
+        check.send_signal(signal.SIGINT)
+        assert ("IL2 shows no signal" in check.communicate(timeout=60)[0], check.returncode) == (True, 1)
+    scene.require("found faults", "failure", "good")
+
+
+def test_a_check_that_loses_its_digitizer(scene):
+    scene.build()
+    with scene.checking() as check:
+        expect(scene.page.locator("#faults")).to_contain_text("No wiring fault")
+        scene.bench.digitizer.close()
+        assert check.wait(60) == 1
+    scene.require("could not be checked", "doubt", "good")
+
+
 def test_a_check_beyond_a_limit(scene):
     scene.build(limits={"max_current": 20})
     with scene.checking() as check:
