@@ -9,6 +9,7 @@ import sys
 import threading
 from contextlib import suppress
 from ctypes import wintypes
+from functools import cache
 from multiprocessing.connection import wait
 
 KILL, FREEZE, THAW = "kill", "freeze", "thaw"
@@ -19,6 +20,7 @@ COLUMNS, ROWS = 500, 100
 WM_GETTEXT, WM_CLOSE, WM_QUERYENDSESSION = 0xD, 0x10, 0x11
 _PSEUDOCONSOLE, _EXTENDED_STARTUPINFO, _UNICODE_ENVIRONMENT, _SNAP_PROCESSES = 0x20016, 0x80000, 0x400, 2
 _BOX_TEXT = 0xFFFF
+_EXTENDED_LIMITS, _KILL_ON_JOB_CLOSE = 9, 0x2000
 # Wine gives a process on a pseudo-console no standard handles, so it opens them itself.
 _MAIN = """
 import os, runpy, sys
@@ -102,6 +104,7 @@ class OnTerminal(Process):
         own = {"TMPDIR": scratch, "TEMP": scratch, "TMP": scratch, "__PYVENV_LAUNCHER__": sys.executable}
         started = _start([sys._base_executable, "-c", _MAIN, *words], os.environ | own, self._console)
         super().__init__(started.ids[0])
+        _kernel.AssignProcessToJobObject(_job(), wintypes.HANDLE(started.process))
         _winapi.CloseHandle(started.process)
         _winapi.CloseHandle(started.thread)
         self._reader = threading.Thread(target=_read, args=(screen, show), daemon=True)
@@ -126,6 +129,15 @@ class OnTerminal(Process):
     def status(self):
         wait([self])
         return _winapi.GetExitCodeProcess(self._handle)
+
+
+@cache
+def _job():
+    """What is in it ends with us, so that no guard's message box is left on the screen."""
+    job, limits = _kernel.CreateJobObjectW(None, None), (wintypes.DWORD * 36)()
+    limits[4] = _KILL_ON_JOB_CLOSE  # The flags of JOBOBJECT_EXTENDED_LIMIT_INFORMATION, for 64 bits.
+    assert _kernel.SetInformationJobObject(job, _EXTENDED_LIMITS, limits, ctypes.sizeof(limits))
+    return job
 
 
 def _start(words, environment, console):

@@ -75,6 +75,13 @@ def test_a_call_that_windows_refuses_gives_a_warning(monkeypatch, library, call,
         assert stop.warnings() == [warning]
 
 
+def test_a_run_says_before_it_is_armed_that_it_cannot_hear_a_shutdown(campaign, tmp_path, monkeypatch):
+    monkeypatch.setattr(win32._user, "CreateWindowExW", lambda *_: 0)
+    with StandInBench(shortened("lvrt"), tmp_path / "plan.toml", "ni-daqmx", "modbus") as bench:
+        output = campaign("run", bench.plan, "--out", tmp_path / "out", typed="no\n").output
+    assert output.index(win32.DEAF_TO_SHUTDOWN) < output.index("may the bench switch")
+
+
 def test_the_guards_alarm_is_shown_when_the_runs_console_has_gone(tmp_path):
     with switched_run(tmp_path) as (bench, run), run.guard() as guard:
         bench.gear.contactors["bypass"].stuck_open = True

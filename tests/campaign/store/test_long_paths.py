@@ -10,6 +10,7 @@ from campaign.store.capture import Column
 from campaign.store.files import longest_path, write_durably
 from campaign.store.folder import Folder, require_short_enough
 from campaign.store.writer import WINDOWS_SUFFIX
+from testbed.plans import EXAMPLES
 
 pytestmark = pytest.mark.skipif(longest_path() > 5000, reason="this Windows has long paths turned on")
 
@@ -37,6 +38,12 @@ def test_the_longest_folder_that_is_accepted_holds_records_with_long_names(tmp_p
     (record,) = folder.path.rglob("*.h5")
     write_durably(windows := record.with_name(record.stem + WINDOWS_SUFFIX), b"")
     assert longest_path() - 20 < len(str(windows)) < longest_path() - len(".123456.partial")
+
+
+def test_a_run_is_refused_before_it_is_armed(campaign, tmp_path):
+    out = longest_accepted(tmp_path) / "x"
+    outcome = campaign("run", EXAMPLES / "lvrt.toml", "--simulate", "--out", out)
+    assert (outcome.status, "shorter one with --out" in outcome.output, out.exists()) == (2, True, False)
 
 
 def test_an_attachment_with_a_long_name_counts(tmp_path):
