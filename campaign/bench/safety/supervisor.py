@@ -13,6 +13,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from campaign.bench.acquisition.acquirer import Acquirer
+from campaign.bench.acquisition.limit_monitor import TripError
 from campaign.bench.instruments import Instruments
 from campaign.bench.operator import KeyboardOperator
 from campaign.bench.safety.interlocks import Move
@@ -131,7 +132,7 @@ class Supervisor:
         if self._status.meter is None:
             reasons.append("the digitizer delivers no fresh samples, so no limit is watched")
         if reasons and (self._injecting or self._supplying or self.board.trusted() != self.board.interlocks.safe):
-            self._stop.make(CampaignError(f"Tripped: {reasons[0]}."))
+            self._stop.make(TripError(f"Tripped: {reasons[0]}."))
         self._stop.make(self.board.journal.failure)
         for name in self._plan.switches:
             self._if_idle(self._worker(name), partial(self._tend_switch, name))
