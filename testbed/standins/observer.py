@@ -4,7 +4,7 @@ import math
 
 
 def injects(plan):
-    return any(test["procedure"] == "pulse-injection" for test in plan["tests"])
+    return any(test["procedure"] == "pulse-injection" for test in plan.get("tests", ()))
 
 
 def safe_positions(plan):

@@ -135,8 +135,9 @@ def _lock(name: str) -> BaseFileLock:
 
 def _lock_folder() -> Path:
     """The same whatever TMPDIR or TEMP say, and found without writing anything."""
-    usual = Path.home() / "AppData/Local/Temp" if sys.platform == "win32" else Path("/tmp")
-    return usual if os.access(usual, os.W_OK) else Path(tempfile.gettempdir())
+    if sys.platform == "win32":
+        return Path.home() / "AppData/Local/harmonic-campaign"
+    return Path("/tmp" if os.access("/tmp", os.W_OK) else tempfile.gettempdir())
 
 
 def _in_use(what: str, card: _Card | None) -> CampaignError:
