@@ -12,7 +12,7 @@ import serial
 
 from drivers.protocols import DriverError, NotConnectedError
 from drivers.pulse import messages
-from drivers.pulse.frames import Damaged, Frame, FrameParser
+from drivers.pulse.frames import MAX_ON_WIRE, Damaged, Frame, FrameParser
 from drivers.pulse.messages import Command, Identity, Result, Status
 
 PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError)
@@ -160,10 +160,13 @@ class Link:
 
     def _await_reply(self, port: serial.Serial, request: Frame, label: str) -> Frame:
         """Frames that answer something else are late replies, and damaged ones may be their remains: read on."""
-        parser, problem = FrameParser(), "no reply"
+        parser, problem, taken = FrameParser(), "no reply", 0
         deadline = time.monotonic() + self._timeout
         while time.monotonic() < deadline:
-            for item in parser.feed(port.read(port.in_waiting or 1)):
+            # A socket admits to one waiting byte at most, and a long reply would take hundreds of calls.
+            received = port.read(MAX_ON_WIRE if taken > 32 and port.in_waiting == 1 else port.in_waiting or 1)
+            taken += len(received)
+            for item in parser.feed(received):
                 if isinstance(item, Damaged):
                     problem = f"a corrupt reply ({item.reason})"
                 elif (item.number, item.code) == (request.number, request.code | messages.REPLY) and item.data:
