@@ -72,7 +72,7 @@ def measure_campaign(plan: Plan, out: Path, options: Options, terminal: Terminal
             course = connection.result_of(reading)
             session = _Session(plan, out, options, course, connection, terminal, guard, phasor_process)
             if not options.resume:
-                # After a crash the safe state comes first, whatever else is missing.
+                # A resumed run gets ready later: every contact is first commanded, whatever else is missing.
                 _get_ready(session)
             arming.arm(course)
             folder = connection.result_of(preparation.open_folder(**arming.facts))

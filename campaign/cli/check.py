@@ -77,7 +77,7 @@ def _show_sequence(rehearsal: Rehearsal) -> None:
 
 def _check_wiring(plan: Plan, simulate: bool, view: bool) -> None:
     from campaign.bench.feed import feeding
-    from campaign.bench.wiring_check import check_wiring, report_of
+    from campaign.bench.wiring.check import check_wiring, report_of
     from campaign.view.companion import viewer_of
 
     tables: list[Table] = []

@@ -23,6 +23,7 @@ if sys.platform != "win32":
     PORT_ERRORS += (termios.error,)
 
 T = TypeVar("T")
+SHORT_REPLY_BYTES = 32
 POLL = 0.02
 ATTEMPTS = 6
 """For the commands that are safe to repeat. They outlast a device that restarts when its port is opened."""
@@ -164,7 +165,8 @@ class Link:
         deadline = time.monotonic() + self._timeout
         while time.monotonic() < deadline:
             # A socket admits to one waiting byte at most, and a long reply would take hundreds of calls.
-            received = port.read(MAX_ON_WIRE if taken > 32 and port.in_waiting == 1 else port.in_waiting or 1)
+            waiting = port.in_waiting
+            received = port.read(MAX_ON_WIRE if waiting == 1 and taken > SHORT_REPLY_BYTES else waiting or 1)
             taken += len(received)
             for item in parser.feed(received):
                 if isinstance(item, Damaged):

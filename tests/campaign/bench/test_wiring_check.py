@@ -5,7 +5,7 @@ import pytest
 
 from campaign.bench.acquisition.stream import Stream
 from campaign.bench.simulation.building import simulated_instruments
-from campaign.bench.wiring_reading import read_wiring
+from campaign.bench.wiring.reading import read_wiring
 from campaign.plan.loading import load_plan
 from testbed.plans import EXAMPLES
 from testbed.standins.bench import StandInBench, crowded, example, shortened, write_plan

@@ -1,0 +1,1 @@
+"""The wiring check: it reads the live bench, and switches nothing."""
