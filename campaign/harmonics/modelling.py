@@ -113,7 +113,8 @@ def model_of(known: Sequence[Equivalent], port: PortSeries, centre: int | None, 
     power = complex(whole.power[0, :, 1].mean()) * plan.phase_count
     voltage, current = (math.sqrt(x[0, :, 1].mean()) for x in (whole.voltage_square, whole.current_square))
     equivalents = tuple(map(completed, known))
-    return Model(centre, power.real, power.imag, voltage, current, plan.site.frequency, balanced, equivalents)
+    frequency, on_ac_source = plan.site.frequency, plan.source is not None
+    return Model(centre, power.real, power.imag, voltage, current, frequency, balanced, equivalents, on_ac_source)
 
 
 def _by_place(

@@ -63,6 +63,8 @@ def predict(
     results = read_with_levels(folder)
     stored, model = _chosen(results.tests, folder, test, centre)
     plan = load_plan(folder / PLAN)
+    if plan.source:  # Results of earlier releases do not say so.
+        model = replace(model, on_ac_source=True)
     assert stored.levels
     grid = _stated_grid(model, plan, change, background or {})
     if not (grid or propose or change != Change()):

@@ -174,7 +174,7 @@ def test_dewesoft_pauses_and_a_missing_library(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="gap"):
         load(path)
     monkeypatch.setitem(sys.modules, "dwdatareader", None)
-    with pytest.raises(InputError, match=r"harmonic-campaign\[dewesoft\]"):
+    with pytest.raises(InputError, match=r"pip install .\.\[dewesoft\]"):
         load(path)
 
 
