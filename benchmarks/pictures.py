@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse, Rectangle
 from PIL import Image, ImageChops
 
-from campaign.exhibits.colours import CUSTOMER_COLOUR, UTILITY_COLOUR
+from campaign.exhibits.colours import CUSTOMER, UTILITY
 from campaign.report.diagram import PROBE_COLOUR
 from campaign.report.pdf import laid_out
 
@@ -50,9 +50,9 @@ def wiring() -> None:
         axes.plot([clamp, clamp], [y - 0.28, 1.2], color=PROBE_COLOUR)
         for x, name in ((tap, "UL"), (clamp, "IL")):
             axes.text(x - 0.3, 1.45, f"{name}{number + 1}", size=7, rotation=90, color=PROBE_COLOUR)
-    box(0.2, 3.8, 2, 2.8, "Utility's\ngrid", UTILITY_COLOUR)
+    box(0.2, 3.8, 2, 2.8, "Utility's\ngrid", UTILITY)
     box(3.2, 3.8, 2.8, 2.8, "LVRT container\n\nreactor taps\nand bypass")
-    box(13.6, 3.8, 2.2, 2.8, "Customer's\nplant", CUSTOMER_COLOUR)
+    box(13.6, 3.8, 2.2, 2.8, "Customer's\nplant", CUSTOMER)
     box(6.9, 2.4, 2.4, 1, "Dividers,\nline to earth", PROBE_COLOUR)
     box(6.9, 0.2, 5.9, 1, "Digitizer")
     box(3.4, 0.2, 2.4, 1, "Laptop")
