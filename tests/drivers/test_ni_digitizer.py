@@ -52,6 +52,7 @@ def test_a_stated_delay_of_an_input_goes_before_its_modules(server):
     assert digitizer.start([VOLTAGE, *inputs_of("Fast", 2)], 50_000).delays == pytest.approx([0.8e-3, 0, 5e-6])
 
 
+@pytest.mark.slow
 def test_multiplexed_inputs_show_the_signal_early(server):
     assert build_digitizer(server).start(inputs_of("Multiplexed", 3), 10_000).delays == pytest.approx(
         [0, -11e-6, -22e-6]
@@ -171,6 +172,7 @@ def test_an_old_server_is_not_blamed_on_the_cable(server):
         build_digitizer(server).start(inputs_of("Fast", 1), 10_000)
 
 
+@pytest.mark.slow
 def test_a_start_may_take_longer_than_the_timeout(server):
     server.chassis.start_seconds = 1.2
     assert build_digitizer(server, timeout=1.0).start(inputs_of("Fast", 1), 10_000).sample_rate == 10_000

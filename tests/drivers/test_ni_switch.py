@@ -18,6 +18,7 @@ def server():
         yield server
 
 
+@pytest.mark.slow
 def test_the_watchdog_sets_its_contacts_only_when_keep_alive_ends(server):
     switch = build_switch(server, watchdog=0.5)
     assert switch.arm_watchdog(FALLBACK)
@@ -72,6 +73,7 @@ def test_a_contact_is_one_line(server, line):
         build_switch(server, contacts={"tap": {"output": line}})
 
 
+@pytest.mark.slow
 def test_a_missing_module_is_named_on_connecting_and_then_fails_alone(server):
     switch = build_switch(server, contacts={"ghost": {"output": "cDAQ9Mod1/port0/line0"}, "tap": server.wiring("tap")})
     with pytest.raises(NotConnectedError, match="cDAQ9Mod1"):

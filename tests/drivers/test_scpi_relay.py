@@ -69,6 +69,7 @@ def test_a_serial_line_is_set_as_the_plan_says(mainframe):
     assert control_flags & termios.CSTOPB
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("parity", "frame"), [("none", (8, "N")), ("even", (7, "E")), ("odd", (7, "O"))])
 def test_parity_takes_the_eighth_bit_as_in_keysight_s_guide(mainframe, parity, frame):
     """A pseudo-terminal has no parity, so the line is one of pyserial's sockets."""

@@ -136,6 +136,7 @@ def test_phases_that_differ_are_not_read_as_one(device):
         device.source.read()
 
 
+@pytest.mark.slow
 def test_a_late_command_cannot_arrive_after_the_reading(device):
     device.lateness = 0.5
     device.inject(Fault.LATE_COMMAND, "command")

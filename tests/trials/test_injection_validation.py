@@ -1,10 +1,12 @@
 """The paper's thresholds, on fewer runs than docs/validation.md gives."""
 
 import numpy as np
+import pytest
 
 from testbed.trials.injection import PAPERS_CORRELATIONS, PAPERS_TABLE, population, table_three
 
 
+@pytest.mark.slow
 def test_95_percent_of_the_correlations_beat_the_papers():
     runs = population(10)
     for correlations, papers in zip(runs.steady, PAPERS_CORRELATIONS, strict=True):

@@ -24,6 +24,7 @@ def test_the_nonlinear_loads_index_is_fifty_times_the_linear_loads():
     assert [each.judgement.linearity.verdict for each in found.values()] == ["linear", "nonlinear", "nonlinear"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loads", "truth", "wrong"), [(LINEAR, "linear", "nonlinear"), (NONLINEAR, "nonlinear", "linear")]
 )

@@ -11,12 +11,14 @@ def found():
     return {scenario: tallies(scenario, range(8)) for scenario in SCENARIOS}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", CHECKED)
 def test_wrong_verdicts_are_rare_whichever_assumption_fails(found, method):
     every = [by_method[method] for by_method in found.values()]
     assert sum(tally.wrong for tally in every) <= 0.005 * sum(tally.verdicts for tally in every)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", CHECKED)
 def test_where_the_assumptions_hold_most_cases_get_a_verdict_and_a_true_interval(found, method):
     tally = found[CUSTOMER][method]

@@ -3,6 +3,8 @@
 import threading
 from dataclasses import replace
 
+import pytest
+
 from campaign.bench.acquisition import acquirer
 from campaign.bench.operator import KeyboardOperator
 from campaign.bench.safety import supervisor
@@ -16,6 +18,7 @@ from testbed.standins.bench import crowded, shortened, write_plan
 from testbed.standins.drivers import wait_for
 
 
+@pytest.mark.slow
 def test_samples_that_nobody_takes_become_a_gap(monkeypatch):
     monkeypatch.setattr(acquirer, "MOST_QUEUED_VALUES", 10_000)  # A block has 7,500.
     plan, notes = load_plan(EXAMPLES / "lvrt.toml"), []
@@ -32,6 +35,7 @@ def test_samples_that_nobody_takes_become_a_gap(monkeypatch):
     assert (notes[0], continues) == ("gap", [True, True, False])
 
 
+@pytest.mark.slow
 def test_a_driver_that_never_returns_is_named_and_holds_up_no_other(monkeypatch, tmp_path):
     monkeypatch.setattr(supervisor, "HUNG_SECONDS", 2)
     table = crowded(shortened("lvrt"))

@@ -43,6 +43,7 @@ def test_a_bench_found_switched_is_not_called_safe_when_the_run_is_not_armed(cam
     assert "lvrt: tap 2" in outcome.output
 
 
+@pytest.mark.slow
 def test_a_missing_module_shows_before_anything_is_switched(campaign, tmp_path):
     with lvrt_bench(tmp_path) as bench:
         edit(bench.plan, "cDAQ1Mod2/", "cDAQ9Mod2/")
@@ -61,6 +62,7 @@ def test_yes_does_not_confirm_a_manual_switch(campaign, tmp_path):
     assert "did not confirm" in outcome.output
 
 
+@pytest.mark.slow
 def test_a_second_run_on_the_same_bench_is_refused(campaign, tmp_path):
     with lvrt_bench(tmp_path) as bench, bench_held(load_plan(bench.plan), LiveTerminal(), Claim("a test")):
         outcome = campaign("run", bench.plan, "--out", tmp_path / "out", "--yes")

@@ -116,6 +116,7 @@ def test_window_records_give_the_windows_of_the_samples(whole, thinned):
     assert not (thinned / "cache").exists()
 
 
+@pytest.mark.slow
 def test_samples_are_kept_for_each_excerpt_the_event_and_the_end(thinned, samples):
     kept = list(package.load(thinned).captures[0].waveforms())
     assert [(part.start, part.continues) for part in kept] == [
@@ -131,12 +132,14 @@ def test_samples_are_kept_for_each_excerpt_the_event_and_the_end(thinned, sample
     assert len(list(thinned.rglob("*[0-9].h5"))) == len(kept)
 
 
+@pytest.mark.slow
 def test_events_keep_no_more_than_their_allowance(whole, tmp_path, monkeypatch):
     monkeypatch.setattr(thinning, "EVENT_SECONDS", 5.0)
     kept = package.load(thin(copy(whole, tmp_path / "out"))).captures[0].waveforms()
     assert [part.start for part in kept] == [0, 10, 600, 610, 640]
 
 
+@pytest.mark.slow
 def test_each_kept_excerpt_is_exported_with_its_own_start(campaign, thinned, tmp_path):
     out = copy(thinned, tmp_path / "out")
     assert (campaign("replay", out).status, campaign("export", out).status) == (0, 0)
@@ -170,6 +173,7 @@ def test_gaps_and_a_stretch_without_a_window_are_thinned_too(tmp_path, samples):
     assert [part.start for part in package.load(out).captures[0].waveforms()] == [0, 10, 40, 50, 170, 180]
 
 
+@pytest.mark.slow
 def test_a_reader_goes_on_while_its_records_are_dropped(whole, tmp_path):
     out = copy(whole, tmp_path / "out")
     (capture,) = package.load(out).captures

@@ -40,6 +40,7 @@ def windows_in(*seconds):
     return sum(int(part * FREQUENCY / 10) for part in seconds)
 
 
+@pytest.mark.slow
 def test_a_resumed_emission_test_records_the_rest_pools_its_parts_and_names_the_gaps(campaign, run, tmp_path):
     plan, out = live_plan(tmp_path, "duration = 20"), tmp_path / "out"
     # The second run is stopped before it has a whole window.
@@ -56,6 +57,7 @@ def test_a_resumed_emission_test_records_the_rest_pools_its_parts_and_names_the_
     assert campaign("verify", out).status == 0
 
 
+@pytest.mark.slow
 def test_a_simulation_resumes_after_its_stored_time_and_the_view_marks_the_gap(run, tmp_path):
     """The test before it has carried the simulated clock ahead of the computer's."""
     keys = 'windows = 5\nsettle = 60\n[[tests]]\nname = "next"\nprocedure = "emission"\nduration = 6'
@@ -86,6 +88,7 @@ def test_resumed_excerpts_add_up_to_the_duration(run, tmp_path, monkeypatch):
     assert [entry["count"] for entry in journal(tmp_path / "out", "record")] == [2120, 2120, 500, 2120, 2120]
 
 
+@pytest.mark.slow
 def test_a_resumed_passive_test_pools_its_parts_even_at_another_sample_rate(run, tmp_path):
     keys, out = "windows = 60\nutility_impedance = { resistance = 0.1, inductance = 3e-4 }\n", tmp_path / "out"
     keys += "customer_impedance = { resistance = 1, inductance = 0.005 }"

@@ -35,6 +35,7 @@ def test_a_run_returns_to_state_one_and_ends_safe(finished):
     assert journal(finished, "closed")[-1]["outcome"] == "done"
 
 
+@pytest.mark.slow
 def test_a_record_describes_itself(finished):
     with h5py.File(sorted(finished.rglob("*.h5"))[1]) as file:
         assert (file.attrs["format_version"], file.attrs["simulated"], file.attrs["state"]) == (1, 1, "tap 1")
@@ -113,6 +114,7 @@ def test_records_outlast_a_damaged_journal(campaign, finished, copy, damage):
     assert results(copy)["tests"][0]["findings"] == results(finished)["tests"][0]["findings"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "limit"),
     [

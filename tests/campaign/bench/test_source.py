@@ -52,6 +52,7 @@ def test_the_dry_run_refuses(campaign, tmp_path, changes, complaint):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_any_procedure_s_states_and_sweep_can_set_the_source(campaign, tmp_path):
     """A step of the source is a step on the utility's side, and shows the load: 20 Ω and 10 mH."""
     table = shortened("fingerprint")
@@ -197,6 +198,7 @@ def test_a_source_found_on_raises_the_alarm_until_it_is_made_safe(campaign, tmp_
     assert (unlit.status, "The AC source is off" in unlit.output) == (1, True)
 
 
+@pytest.mark.slow
 def test_a_resumed_run_keeps_the_source_s_bounds(campaign, tmp_path):
     table = shortened("fingerprint")
     words = ("run", write_plan(table, tmp_path / "plan.toml"), "--out", tmp_path / "out", "--simulate")
@@ -207,6 +209,7 @@ def test_a_resumed_run_keeps_the_source_s_bounds(campaign, tmp_path):
     assert (outcome.status, "source.max_current" in outcome.output, "start_up" in outcome.output) == (2, True, False)
 
 
+@pytest.mark.slow
 def test_a_state_that_sets_the_source_gives_a_balanced_device_s_model(campaign, tmp_path):
     """Only Zc is found, and only by phase. It is 1 Ω and 5 mH."""
     table, out = shortened("fingerprint"), tmp_path / "out"

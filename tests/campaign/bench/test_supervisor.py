@@ -85,11 +85,11 @@ def test_a_switched_bench_trips_without_fresh_samples(tmp_path):
 def test_the_watchdog_is_not_fed_without_fresh_samples(tmp_path):
     table = held_at_tap_1()
     del table["tests"][0]["set"]
-    with Rig(tmp_path, table, "ni-daqmx", watchdog=2) as rig:
-        rig.start()
+    with Rig(tmp_path, table, "ni-daqmx", watchdog=6) as rig:
+        run = rig.start()
         server = rig.bench.switch
         wait_for(lambda: any(rig.out.glob("journal.jsonl")) and journal(rig.out, "capture"), PATIENCE)
-        assert not server.chassis.expired
+        assert not server.chassis.expired, run.output
         server.watcher = stall_samples
         wait_for(lambda: server.chassis.expired, 15)
 

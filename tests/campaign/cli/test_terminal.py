@@ -18,6 +18,7 @@ def test_control_characters_in_names_do_not_reach_the_terminal(campaign, tmp_pat
     assert not set(outcome.output) & set("\x1b\x07\x9b\r")
 
 
+@pytest.mark.slow
 def test_redirected_output_is_utf_8_whatever_the_code_page(tmp_path):
     plan = edited("lvrt", tmp_path, {'title = "': 'title = "δ '})
     command = [sys.executable, "-m", "campaign", "check", plan]

@@ -57,6 +57,7 @@ def test_windows_are_gapless_and_exact_across_records_and_pieces(stored, plan):
     assert done == [20, 20, 20, 5]
 
 
+@pytest.mark.slow
 def test_results_depend_neither_on_records_nor_on_workers(tmp_path, plan):
     samples = signal(65) + np.random.default_rng(0).normal(0, 0.1, (2, 65 * RATE))
     samples[:, 39 * RATE : 41 * RATE] = 0
@@ -121,6 +122,7 @@ def test_a_worker_process_that_dies_is_reported():
     pool.close()
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_does_not_answer_is_named(stored, plan, monkeypatch):
     monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.2)
     with socket.socket() as silent:

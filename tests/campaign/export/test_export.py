@@ -58,6 +58,7 @@ def exported(tmp_path):
     return tmp_path / "out"
 
 
+@pytest.mark.slow
 def test_the_customers_thevenin_and_norton_model(exported):
     model, passing = table(exported / "customer-model.csv")
     assert [passing[key] for key in ("time", "voltage_abs", "voltage_deg")] == ["0.1", "4.0", "90.0"]
@@ -134,6 +135,7 @@ def test_long_captures_are_split_and_stay_simulated_when_imported(simulation, tm
     assert capture.header.columns[1].delay == pytest.approx(20e-6)
 
 
+@pytest.mark.slow
 def test_the_tables_of_an_emission_test(tmp_path, campaign):
     save(tmp_path / "a.csv", ["t,U,I", *rows(count=6400)])
     text = plan_text('file = "a.csv"').replace('"emission"', '"emission"\nstandards = ["en-50160"]')

@@ -60,6 +60,7 @@ def solved(plant, orders, frequency=50, angle=0):
     return found
 
 
+@pytest.mark.slow
 def test_a_measured_plant_on_another_grid_is_within_1_percent_of_the_closed_form(campaign, tmp_path):
     plan = edited("lvrt", tmp_path, QUICK | {"fluctuation = 1.5": "fluctuation = 0"})
     assert campaign("run", plan, "--simulate", "--out", tmp_path / "out").status == 0

@@ -102,6 +102,7 @@ VALUES = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.data())
 def test_any_value_in_any_place_is_accepted_or_explained(tmp_path_factory, data):

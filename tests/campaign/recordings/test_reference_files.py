@@ -15,6 +15,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_each_value_is_right(case, shared, campaign, tmp_path):
     def in_this_process(*arguments):

@@ -43,6 +43,7 @@ def test_a_square_wave_neither_rings_nor_aliases(edge, tmp_path):
     np.testing.assert_allclose(harmonics(values[0], span.rate, odd), series, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_part_of_a_simulink_run_equals_that_part_of_the_whole(tmp_path):
     time = np.r_[0, np.cumsum(STEPS["random"])]
     path = save_matlab(tmp_path / "a.mat", {"tout": time, "U": wave(time)})

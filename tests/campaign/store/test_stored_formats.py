@@ -16,6 +16,7 @@ from testbed.plans import journal, results
 STORED = sorted((Path(__file__).parents[2] / "fixtures").glob("format-*/*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", STORED, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_a_stored_campaign_opens_whole_and_gives_its_results(campaign, stored, tmp_path):
     folder = shutil.copytree(stored, tmp_path / "campaign")
@@ -32,6 +33,7 @@ def test_a_stored_campaign_opens_whole_and_gives_its_results(campaign, stored, t
                 assert new[key] == value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", STORED, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_stored_results_export_without_a_replay_and_print_after_one(campaign, stored, tmp_path):
     folder = shutil.copytree(stored, tmp_path / "campaign")

@@ -1,5 +1,7 @@
 import json
 
+import pytest
+
 from testbed.plans import results
 
 
@@ -9,6 +11,7 @@ def compared(campaign, first, second, out):
     return json.loads(out.read_text("utf-8"))
 
 
+@pytest.mark.slow
 def test_a_filter_changes_the_plant_and_leaves_the_grid(campaign, before, after, tmp_path):
     (pair,) = compared(campaign, before, after, tmp_path / "c.json")["tests"]
     shifts = {(found["quantity"], found["order"]): found["shift"] for found in pair["differences"]}
@@ -29,6 +32,7 @@ def test_a_campaign_does_not_differ_from_itself(campaign, before, tmp_path):
     assert ("SIMULATED DATA" in html, ">lower<" in html, ">higher<" in html) == (True, False, False)
 
 
+@pytest.mark.slow
 def test_tests_are_paired_by_name_and_the_others_are_named(campaign, before, tmp_path):
     document = results(before)
     for name, tests in {"a": "xy", "b": "yz", "c": "uv"}.items():

@@ -45,6 +45,7 @@ def test_a_capacitor_bank_warns_of_its_resonance_and_of_the_orders_near_it(predi
     assert found["short_circuit_power_now"] == pytest.approx(55e6, 0.02)
 
 
+@pytest.mark.slow
 def test_the_proposed_filter_keeps_the_limits_and_a_smaller_one_does_not(predicted):
     found = predicted("--propose-filter")
     branch = found["proposed_filter"]
@@ -92,6 +93,7 @@ def test_results_without_models_or_with_damaged_ones_ask_for_a_replay(campaign, 
         assert (outcome.status, "campaign replay" in outcome.output) == (2, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("circuit", "message"),
     [

@@ -87,6 +87,7 @@ def test_a_run_needs_no_temporary_folder(held, monkeypatch, tmp_path):
     assert LiveRun(held.out).look()["state"] == "idle"
 
 
+@pytest.mark.slow
 def test_a_frame_that_cannot_be_replaced_keeps_no_stop_away(held):
     with held.feeding():
         wait_for(lambda: feed.feeds_of(held.out), 60)

@@ -32,6 +32,7 @@ def request(address, path, method="GET", **headers):
     return answer
 
 
+@pytest.mark.slow
 def test_only_the_printed_address_and_its_own_page_are_let_in(address):
     parts = urlsplit(address)
     own, token = f"http://{parts.netloc}", parts.path.strip("/")

@@ -51,6 +51,7 @@ def test_a_flagged_dip_is_found_and_zoomed_to(shown):
     assert samples["low"] == samples["high"] == pytest.approx(mains_with_events()[0, numbers], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_one_sample_shows_in_the_whole(shown):
     """The current's spike, at 3.5 of 4 s, is all that reaches the chart's upper third."""
     canvas = shown.locator("#timeline-charts canvas").last
@@ -70,6 +71,7 @@ def test_a_dragged_stretch_gives_start_and_end_in_the_file(shown):
     expect(shown.locator("#cut")).to_have_text("start = 1.000\nend = 5.000")
 
 
+@pytest.mark.slow
 def test_an_order_is_shown_over_time_and_against_power(shown):
     shown.click("nav >> text=harmonics")
     expect(shown.locator("#harmonics-charts figure")).to_have_count(4)

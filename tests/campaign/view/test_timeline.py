@@ -50,6 +50,7 @@ def noise():
     return samples[0], timeline_of(samples, 1000)
 
 
+@pytest.mark.slow
 @given(first=st.integers(0, LONG - 9), digits=st.floats(0.9, 6.5), pixels=st.sampled_from([5, 300, 1200]))
 def test_no_zoom_loses_or_invents_an_extreme(noise, first, digits, pixels):
     samples, timeline = noise

@@ -122,6 +122,7 @@ def test_after_unplugging_the_stop_is_unconfirmed_and_the_watchdog_ends_the_inje
     assert bench.outputs == [INJECTION, None]
 
 
+@pytest.mark.slow
 def test_a_host_that_vanishes_leaves_the_device_off(rig):
     bench = rig(watchdog=0.6)
     bench.generator.start(INJECTION)

@@ -115,6 +115,7 @@ def test_a_varying_load_obeys_its_differential_equation(per_second):
     assert found[time > 0.02] == pytest.approx(expected[time > 0.02], abs=2e-3)
 
 
+@pytest.mark.slow
 def test_a_furnace_flickers_by_the_stated_share():
     site = site_of(feeders={"furnace": FURNACE | {"flicker": 10}})
     by_cycle = sampled(site, [I], seconds=20, rate=1000).reshape(-1, 20).std(axis=1)

@@ -219,6 +219,7 @@ def test_a_switched_source_on_the_utilitys_side_counts_towards_its_voltage():
     )
 
 
+@pytest.mark.slow
 def test_each_side_fluctuates_by_its_own_size_and_time_and_independently():
     grid = GRID | {"fluctuation": 2, "correlation_time": 0.5}
     site = site_of(grid, feeders={"plant": PLANT | {"fluctuation": 5, "correlation_time": 1.0}})

@@ -118,6 +118,7 @@ def test_groups_equal_sums_worked_out_in_closed_form(imported, tmp_path, nominal
     assert result.summary["reference_power"] == pytest.approx(69_000, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_limits_are_judged_with_margin_and_source(imported, tmp_path):
     channels = write_record(tmp_path, {"u": {1: 230, 5: 230 * 0.055}, "i": {1: -50, 2: 2, 5: 8}}, rate=12_800)
     own = (
@@ -157,6 +158,7 @@ def test_what_the_sample_rate_hides_does_not_pass(imported, tmp_path):
     assert "no current" in result.warnings
 
 
+@pytest.mark.slow
 def test_noise_does_not_fail_a_limit_and_does_not_excuse_a_harmonic(imported, tmp_path):
     channels = write_record(tmp_path, {"u": {1: 230}, "i": {1: 100, 5: 6}}, seconds=2.1, noise=2)
     result = imported(channels, 'standards = ["ieee-519-2014"]')
@@ -235,6 +237,7 @@ def test_the_real_plant_record_agrees_with_a_plain_fourier_transform(imported, s
         )
 
 
+@pytest.mark.slow
 def test_a_record_shorter_than_a_window_still_gives_its_harmonics(imported, tmp_path):
     result = imported(write_record(tmp_path, {"u": {1: 230}, "i": {1: 10, 7: 2}}, seconds=0.09))
     assert result.one("harmonic-subgroup", order=7, phase="L2")["current"]["max"] == pytest.approx(2, rel=1e-3)
@@ -260,6 +263,7 @@ def test_an_analysers_table_is_judged_row_by_row(campaign, tmp_path):
     assert "Nothing is aggregated" in result.warnings
 
 
+@pytest.mark.slow
 def test_a_live_test_records_without_gaps_and_flags_a_dip(campaign, tmp_path):
     text = EXAMPLE.read_text("utf-8").replace("duration = 86400", "duration = 18").replace("excerpt = 3", "")
     text = text[: text.index("[[tests]]")] + text[text.rindex("[[tests]]") :]

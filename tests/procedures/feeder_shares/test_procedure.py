@@ -57,6 +57,7 @@ def imported(campaign, tmp_path):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", ["circuits/feeders-clean-grid", "circuits/feeders-distorted-grid", "recordings/systec-heater-rectifier"]
 )
@@ -65,6 +66,7 @@ def test_reference_cases(case, shared, campaign, check_circuit, tmp_path):
     check_circuit(shared / case / "truth.json", tmp_path / "out" / "results.json")
 
 
+@pytest.mark.slow
 def test_without_a_supply_channel_the_phases_expose_a_reversed_clamp(shared, campaign, tmp_path):
     case = shared / "circuits" / "feeders-clean-grid"
     lines = (case / "plan.toml").read_text(encoding="utf-8").replace("normal.csv", (case / "normal.csv").as_posix())
@@ -101,12 +103,14 @@ def test_a_filter_is_never_named_as_the_source(imported):
     assert "emits nothing" in result.orders[5]["reason"]
 
 
+@pytest.mark.slow
 def test_a_share_near_fifty_percent_is_undetermined(imported):
     result = imported(FEEDERS | {"trap": {1: 4j, 5: -11}})
     assert result.utility["dominant"] == "undetermined"
     assert "contains 50 %" in result.utility["reason"]
 
 
+@pytest.mark.slow
 def test_without_filter_and_supply_channel_both_limits_are_named(imported):
     result = imported(metered=FEEDERS, keys="", reversed_clamps=["heater"])
     assert "plain heater" in result.warnings
@@ -135,6 +139,7 @@ def test_shares_of_a_vanishing_supply_current_diverge(imported, left):
     assert "diverge" in result.warnings
 
 
+@pytest.mark.slow
 def test_a_filter_that_is_off_or_not_tuned_is_noticed(imported, tmp_path):
     assert imported(FEEDERS | {"trap": {}}).utility["reason"] == "the filter carries no current"
     (tmp_path / "out").rename(tmp_path / "earlier")
@@ -162,6 +167,7 @@ def test_a_table_of_harmonics_gives_shares_at_the_orders_that_it_holds(campaign,
     assert result.utility["dominant"] == "customer"
 
 
+@pytest.mark.slow
 def test_two_recordings_give_one_step_each(imported, tmp_path):
     write_recording(tmp_path / "filtered.csv", FEEDERS)
     result = imported(FEEDERS | {"trap": {}}, files=("filtered", "normal"))
@@ -184,6 +190,7 @@ def test_a_plan_that_cannot_give_shares_is_refused(campaign, tmp_path, metered, 
     assert advice in " ".join(outcome.output.split())
 
 
+@pytest.mark.slow
 def test_a_live_run_has_the_filter_in_for_its_first_step_only(campaign, tmp_path):
     assert campaign("run", EXAMPLE, "--simulate", "--out", tmp_path / "out").status == 0
     result = Result(tmp_path / "out")

@@ -32,6 +32,7 @@ def three_phase(campaign, tmp_path_factory):
     return folder / "out"
 
 
+@pytest.mark.slow
 def test_each_term_of_a_random_device_is_within_one_percent():
     cases = closed_form(False, 0)
     assert len(cases) == 5 * (2 + 4 + 5)
@@ -64,6 +65,7 @@ def test_three_phases_give_each_phase_and_the_natural_sequences(three_phase):
     assert "leads from order 7 to 5: 25 %" in page  # 0.021 S over |0.03 − 0.08j| S
 
 
+@pytest.mark.slow
 def test_export_lists_the_couplings(campaign, three_phase, tmp_path):
     assert campaign("export", three_phase, "--out", tmp_path / "export").status == 0
     with (tmp_path / "export/plant-couplings.csv").open(encoding="utf-8-sig") as file:
@@ -98,6 +100,7 @@ def test_a_sweep_shows_each_power_s_impedance_and_map(campaign, tmp_path):
     assert [model["bin"] for test in results(tmp_path / "out")["tests"] for model in test["models"]] == [50, 100]
 
 
+@pytest.mark.slow
 def test_steps_along_one_line_do_not_excite_an_order_s_terms(tmp_path):
     applied = steps([5]) + steps([7], angles=(0, 180))
     test = evaluated(recorded(tmp_path, device_of(), applied))
@@ -114,6 +117,7 @@ class Saturating(Device):
         return super().answer(voltage / np.maximum(abs(voltage) / (0.025 * VOLTAGE), 1), progress)
 
 
+@pytest.mark.slow
 def test_steps_beyond_the_linear_range_are_named_and_left_out(tmp_path):
     test = evaluated(recorded(tmp_path, device_of(Saturating), steps(ORDERS, (1, 2, 4))))
     fifth = test["findings"][0]

@@ -57,6 +57,7 @@ def verdicts(folder, method="space-vector"):
     return {finding["feeder"]: finding["load"] for finding in findings(folder, method)}
 
 
+@pytest.mark.slow
 def test_the_reference_circuit(imported, shared, check_circuit):
     out = imported(shared / CIRCUIT / "plan.toml")
     check_circuit(shared / CIRCUIT / "truth.json", out / "results.json")

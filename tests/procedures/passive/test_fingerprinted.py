@@ -32,6 +32,7 @@ def site_plan(laboratory, folder, series="series = { resistance = 1, inductance 
     return edited("passive", folder, {STATED: key, "windows = 150": "windows = 25", "[5, 7, 11, 13]": "[5, 7]"})
 
 
+@pytest.mark.slow
 def test_it_is_referred_to_the_pcc_and_travels_with_the_campaign(campaign, laboratory, tmp_path):
     plan, out = site_plan(laboratory, tmp_path), tmp_path / "site"
     assert "At order 5 the customer's impedance is that of 400 units" in campaign("check", plan).output

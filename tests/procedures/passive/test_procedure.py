@@ -68,6 +68,7 @@ def test_without_impedances_the_verdicts_state_their_assumption(simulated):
     assert "The customer causes the harmonic voltage at orders 11 and 13" in results(out)["tests"][0]["answer"][0]
 
 
+@pytest.mark.slow
 def test_a_linear_customer_under_a_fluctuating_background_is_cleared(simulated):
     emission = "harmonics = { 5 = [3.0, 30], 7 = [2.0, 250], 11 = [3.0, 10], 13 = [2.5, 120] }"
     out = simulated(UNKNOWN | {emission: "", "fluctuation = 0.2": "fluctuation = 10"})
@@ -120,6 +121,7 @@ relative_to = "common"
         assert (found["voltage_ratio"]["abs"], found["current_ratio"]["abs"]) == pytest.approx((3 / 20, 3 / 20 * 16))
 
 
+@pytest.mark.slow
 def test_a_long_record_is_averaged_down(simulated, monkeypatch):
     monkeypatch.setattr(record, "MOST_INSTANTS", 30)
     out = simulated()
@@ -127,6 +129,7 @@ def test_a_long_record_is_averaged_down(simulated, monkeypatch):
     assert on_first_phase(out, "regression", "current_source") == CAUSES
 
 
+@pytest.mark.slow
 def test_a_weak_grid_withholds_the_verdicts_that_need_a_large_customer_impedance(simulated):
     out = simulated(UNKNOWN | {"short_circuit_power = 150e6": "short_circuit_power = 30e6"})
     assert set(on_first_phase(out, "regression", "current_source").values()) == {"undetermined"}
@@ -140,12 +143,14 @@ def test_a_stated_impedance_that_the_record_contradicts_gives_no_verdict(simulat
     assert "No verdict at order 11: the record's own fluctuations show another impedance" in warnings(out)
 
 
+@pytest.mark.slow
 def test_a_grid_that_is_switched_during_the_record_gives_no_verdict(simulated):
     out = simulated(append='[[simulation.events]]\ntime = 7\nparameter = "grid.inductance"\nvalue = 0.013\n')
     for method in ("fluctuation", "regression", KNOWN):
         assert on_first_phase(out, method, "reason")[11] == "an impedance changed during the record"
 
 
+@pytest.mark.slow
 def test_sides_that_lead_in_turn_are_pointed_out(simulated):
     out = simulated(append='[[simulation.events]]\ntime = 7\nparameter = "grid.emission"\nvalue = 0.02\n')
     assert "At orders 5 and 7 each side causes the harmonic voltage for part of the time" in warnings(out)

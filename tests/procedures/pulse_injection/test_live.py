@@ -83,11 +83,13 @@ def test_the_example_follows_its_grid_on_three_phases(simulated):
         assert finding["current_source"] == ("utility" if order < 11 else "customer")
 
 
+@pytest.mark.slow
 def test_replay_gives_the_same_findings(campaign, simulated, tmp_path):
     assert campaign("replay", simulated, "--out", tmp_path / "again").status == 0
     assert results_of(tmp_path / "again") == results_of(simulated)
 
 
+@pytest.mark.slow
 def test_the_terminal_shows_what_the_replay_finds(simulated):
     plan, (quiet_capture, _, capture) = captures_in(simulated)
     quiet = Recent(plan, 4)

@@ -37,6 +37,7 @@ def test_the_reference_circuit(campaign, shared, check_circuit, tmp_path):
     assert found == pytest.approx({order: impedance["abs"] for order, impedance in truth.items()}, rel=0.01)
 
 
+@pytest.mark.slow
 def test_verdicts_follow_the_sources_and_a_quiet_recording_shows_the_interharmonic(campaign, tmp_path):
     """Order 7 has equal voltages; the customer's rises tenfold at order 5; order 23 has none."""
     before = Circuit(utility_sources={5: 4.0, 7: 2j, 11: 0.3, 11.25: 0.1})
@@ -82,6 +83,7 @@ def test_a_reversed_channel_is_named_and_gives_no_verdict(campaign, tmp_path, si
     assert any(f"Check the direction of {suspect}" in warning for warning in test["warnings"])
 
 
+@pytest.mark.slow
 def test_the_plans_calibration_is_applied_to_every_line(campaign, tmp_path):
     samples = RECORDING.samples()
     samples[2] = -np.roll(samples[2], 1) / 2
@@ -94,6 +96,7 @@ def test_the_plans_calibration_is_applied_to_every_line(campaign, tmp_path):
     assert complex_trace(by_order(test)[11]["customer_impedance"]) == pytest.approx(CIRCUIT.customer(11), rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_long_record_is_averaged_to_a_bounded_size(campaign, tmp_path, monkeypatch):
     monkeypatch.setattr(tracking, "MOST_INSTANTS", 30)
     recording = Recording(seconds=9, rate=3200, changes={4.5: Circuit(utility=lambda order: 0.2 + 0.1j * order)})

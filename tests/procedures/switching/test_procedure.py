@@ -66,6 +66,7 @@ def test_each_switching_gives_an_estimate_and_they_agree(simulated):
         )
 
 
+@pytest.mark.slow
 def test_a_switching_that_changes_too_little_is_rejected(simulated):
     out = simulated({"resistance = 2, inductance = 0.089, capacitance = 8e-6": "capacitance = 1e-10"})
     for finding in findings(out, INDICES):
@@ -73,6 +74,7 @@ def test_a_switching_that_changes_too_little_is_rejected(simulated):
         assert finding["voltage_source"] == "undetermined"
 
 
+@pytest.mark.slow
 def test_one_side_alone_gives_a_hint_and_no_verdict(simulated):
     out = simulated({LINE_STATE: ""})
     assert {finding["voltage_source"] for finding in findings(out, INDICES)} == {"undetermined"}
@@ -80,6 +82,7 @@ def test_one_side_alone_gives_a_hint_and_no_verdict(simulated):
     assert "single source between two inductive impedances" in warnings(out)
 
 
+@pytest.mark.slow
 def test_a_stated_impedance_stands_in_for_the_other_side(simulated):
     out = simulated({LINE_STATE: "", "# customer_impedance": "customer_impedance"})
     assert [f["voltage_source"] for f in findings(out, INDICES) if f["phase"] == "L1"] == ["utility", *["customer"] * 3]

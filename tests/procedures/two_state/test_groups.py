@@ -21,6 +21,7 @@ taps = [{COILS}]
 STATES = ", ".join(f'{{ name = "tap {n}", set = {{ coil = "tap {n}" }} }}' for n in TAPS)
 
 
+@pytest.mark.slow
 def test_states_fitted_in_groups_find_the_plant_and_each_element_is_checked(campaign, tmp_path):
     keys = f'windows = 4\nsettle = 0.2\nstates = [{{ name = "normal" }}, {STATES}]'
     plan, out = live_plan(tmp_path, keys, procedure="series-impedance", append=BENCH), tmp_path / "out"

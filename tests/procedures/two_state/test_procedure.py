@@ -152,17 +152,20 @@ def test_an_element_that_does_not_fit_the_fundamental_gives_no_verdict(idle, cha
     assert findings(out, FIT)[0]["withheld"] is True
 
 
+@pytest.mark.slow
 def test_the_plan_can_allow_for_a_grid_that_moved(idle):
     out = idle({"inductance = 0.05728": "inductance = 0.11459", "orders =": "grid_change = 2\norders ="})
     assert "withheld" not in findings(out, FIT)[0]
 
 
+@pytest.mark.slow
 def test_a_grid_far_from_the_sites_data_is_pointed_out(idle):
     assert "short_circuit_power gives 3.98 Ω" in warnings(
         idle({"voltage = 20000": "voltage = 20000\nshort_circuit_power = 500e6"})
     )
 
 
+@pytest.mark.slow
 def test_states_that_do_not_differ_give_no_verdict(idle):
     out = idle({"tap1.csv": "normal.csv"})
     assert verdicts(out) == {"undetermined"}

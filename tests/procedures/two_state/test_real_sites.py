@@ -111,6 +111,7 @@ def test_the_zero_sequence_is_the_utilitys_and_each_sequence_has_its_finding(tmp
         assert low < true < high
 
 
+@pytest.mark.slow
 def test_one_phase_of_three_wires_gives_no_verdict_on_a_multiple_of_three(tmp_path):
     write_site("three-wire", 1, tmp_path)
     out = imported(tmp_path / "plan.toml", tmp_path, {f"\n{kind}L{n} =": "\n# =" for kind in "UI" for n in (2, 3)})
@@ -133,6 +134,7 @@ def test_a_skew_is_named_and_not_corrected_until_the_plan_states_it(tmp_path):
     assert {"utility", "customer"} <= verdicts(out)
 
 
+@pytest.mark.slow
 def test_a_tap_changers_step_is_reported_and_the_verdicts_stand(tmp_path):
     site = write_site("tap-changer", 0, tmp_path)
     out = imported(tmp_path / "plan.toml", tmp_path)
@@ -162,6 +164,7 @@ def plan_for(folder, phases, inductance):
     return folder / "plan.toml"
 
 
+@pytest.mark.slow
 def test_a_load_between_two_lines(tmp_path):
     """It draws between L1 and L2, so it causes nothing on L3."""
     across, background, source, grid, plant = np.array([1, -1, 0]), 4 * TURNS**5, 20j, 0.5j, 2 + 3j
@@ -203,6 +206,7 @@ def test_the_stated_change_of_a_source_does_overturn_the_verdict(tmp_path):
     assert not overturns(0.75 * margin)
 
 
+@pytest.mark.slow
 def test_windows_of_equal_power_are_compared(tmp_path):
     """The emission is proportional to the power, which in State II is State I's for a part of the time only."""
     for name, inductance in (("normal", 0), ("coil", 1e-3)):
@@ -224,6 +228,7 @@ def one_phase(folder, name, utility, customer, coil=0):
     return utility + (GRID + coil) * current, current
 
 
+@pytest.mark.slow
 def test_a_verdict_states_the_least_unseen_change_that_overturns_it(tmp_path):
     (v1, i1), (v2, i2) = one_phase(tmp_path, "normal", 4, 12j), one_phase(tmp_path, "coil", 4, 12j, COIL)
     (finding,) = findings(imported(plan_for(tmp_path, 1, 1e-3), tmp_path), FIT)
@@ -237,6 +242,7 @@ def test_a_verdict_states_the_least_unseen_change_that_overturns_it(tmp_path):
         assert finding["overturned_by"]["current_source"][side] == pytest.approx(least, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_second_recording_of_state_i_exposes_a_change(tmp_path):
     for name, utility, coil in (("normal", 4, 0), ("coil", 6, COIL), ("later", 6, 0)):
         one_phase(tmp_path, name, utility, 12j, coil)

@@ -31,6 +31,7 @@ def test_a_supply_current_in_the_noise_gives_no_shares(supply):
     assert np.isnan(project(currents([[supply, 5, -5]], noise=0.1), FEEDERS, SUPPLY).percent).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", [SUPPLY, SUM])
 @pytest.mark.parametrize(
     ("windows", "noise", "wander", "gain", "phase"),

@@ -184,6 +184,7 @@ def test_the_last_line_needs_no_line_end(tmp_path):
     assert_is_the_signal(path)
 
 
+@pytest.mark.slow
 def test_start_times_and_units(tmp_path):
     starts = {kind: load(save(tmp_path / "a.csv", KINDS[kind]))[0].started for kind in KINDS}
     assert starts["iso dates over midnight"] == datetime(2021, 6, 25, 21, 59, 59, 950000, UTC)
