@@ -121,7 +121,7 @@ def _times(bench, contact, since, coils):
         return None, None
     commanded = bench.commanded_at(contact, safe[contact], since)
     arrived = all(closed == safe[name] for name, closed in bench.gear.positions.items() if name != "lamp")
-    last = max(move.time for move in bench.gear.moves if move.contact != "lamp")
+    last = max((move.time for move in bench.gear.moves if move.contact != "lamp"), default=since)
     return commanded - since if commanded else float("inf"), max(last - since, 0) if arrived else None
 
 
