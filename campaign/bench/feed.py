@@ -24,7 +24,7 @@ import numpy as np
 from campaign.bench.acquisition.limit_monitor import TripError
 from campaign.bench.recent_samples import RecentSamples
 from campaign.bench.status import Sight, Status
-from campaign.bench.wiring.judgement import Judgement
+from campaign.bench.wiring_judgement import Judgement
 from campaign.errors import InterruptedRunError, NotSafeError
 from campaign.exhibits.running import Running
 from campaign.store.capture import Column

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from campaign.bench.recent_samples import RecentSamples
-from campaign.bench.wiring.judgement import Judgement
+from campaign.bench.wiring_judgement import Judgement
 from campaign.exhibits.running import Running
 from campaign.harmonics.plant_exhibits import power_texts
 from campaign.text.wording import with_prefix

@@ -11,8 +11,8 @@ from campaign.analysis.emission.quantities import quotient
 from campaign.analysis.spectrum.levels import first_rise
 from campaign.bench.feed import Frame
 from campaign.bench.recent_samples import RecentSamples
-from campaign.bench.wiring.judgement import Judgement
 from campaign.bench.wiring.reading import WiringReading, read_wiring
+from campaign.bench.wiring_judgement import Judgement
 from campaign.harmonics.limits.applicable import planned_limits
 from campaign.plan.model import Plan
 from campaign.plan.named_limits import Measurand

@@ -13,8 +13,8 @@ from campaign.bench.safety.connection import DISCONNECT_SECONDS, Connection, ben
 from campaign.bench.safety.locks import Claim
 from campaign.bench.safety.supply import SOURCE
 from campaign.bench.status import Status, Terminal
-from campaign.bench.wiring.judgement import Judgement
 from campaign.bench.wiring.reading import WiringReading, read_wiring
+from campaign.bench.wiring_judgement import Judgement
 from campaign.errors import CampaignError
 from campaign.exhibits.kinds import Table
 from campaign.plan.model import Plan

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from campaign.analysis.arrays import BoolArray, ComplexArray
-from campaign.bench.wiring.judgement import Judgement
+from campaign.bench.wiring_judgement import Judgement
 from campaign.evaluation.wiring_faults import IDLE, clamp_fault
 from campaign.plan.channels import INJECTOR, PCC, Wiring
 from campaign.plan.equipment import CapacitorBank, Filter, HvrtContainer, Load

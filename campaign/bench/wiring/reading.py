@@ -8,7 +8,7 @@ import numpy as np
 from campaign.analysis import harmonic_phasors
 from campaign.analysis.arrays import BoolArray, ComplexArray, RealArray
 from campaign.bench.wiring.clamps import judge_clamps
-from campaign.bench.wiring.judgement import Judgement
+from campaign.bench.wiring_judgement import Judgement
 from campaign.evaluation.waveform import Calibration
 from campaign.evaluation.wiring_faults import wiring_warnings
 from campaign.exhibits.kinds import Table
