@@ -17,21 +17,13 @@ from dataclasses import replace
 from functools import cache
 from itertools import permutations
 
-from testbed.trials.faults import NOT_REACHED, SECONDS_ALLOWED, SEQUENCES, Case, run_case, small_disk
+from testbed.trials.faults import NOT_REACHED, SECONDS_ALLOWED, SEQUENCES, Case, run_case, run_until_struck, small_disk
 from testbed.trials.saboteur import BLOCKS, DEATHS, GUARD_DEATHS, LINK_FAULTS, OTHER_FAULTS
 
 SWITCHES = ("modbus", "scpi-relay", "ni-daqmx")
 PARALLEL_CASES = 6
 PAIRS = "two at random"
 INJECTION = "pulse-injection"
-
-
-def _run_until_struck(case):
-    """On a busy machine a run can time out by itself before its step. If it then ended well, it is made again."""
-    for _ in range(2):
-        if (outcome := run_case(case)).failures != [NOT_REACHED]:
-            break
-    return outcome
 
 
 def _can_mount():
@@ -121,7 +113,7 @@ def main():
     cases = drawn_cases(options.each, options.pairs, random.Random(options.seed))
     cases = [case for case in cases if all(word in str(case) for word in options.words)]
     with ThreadPoolExecutor(PARALLEL_CASES) as pool:
-        for outcome in pool.map(_run_until_struck, cases):
+        for outcome in pool.map(run_until_struck, cases):
             outcomes.append(outcome)
             verdict = f"FAILED: {outcome.failures}\n{outcome.output[-1500:]}" if outcome.failures else "ok"
             state = "safe" if outcome.safe else "not safe"

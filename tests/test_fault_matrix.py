@@ -8,7 +8,7 @@ import pytest
 if sys.platform != "linux":
     pytest.skip("needs Linux's terminals, signals and limits", allow_module_level=True)
 
-from testbed.trials.faults import Case, run_case
+from testbed.trials.faults import Case, run_until_struck
 from testbed.trials.saboteur import Step
 
 pytestmark = pytest.mark.slow
@@ -51,7 +51,7 @@ COLD = ("closed terminal", "welded contact and Ctrl-C held")
 
 def test_each_case_ends_safe_or_with_exit_3():
     with ThreadPoolExecutor(4) as pool:
-        outcomes = list(pool.map(lambda case: run_case(case, cold=case.fault in COLD), EXPECTED))
+        outcomes = list(pool.map(lambda case: run_until_struck(case, cold=case.fault in COLD), EXPECTED))
     assert {str(outcome.case): outcome.failures for outcome in outcomes if outcome.failures} == {}
     gone = next(outcome.output for outcome in outcomes if outcome.case.fault == "link gone for good")
     assert "lvrt: tap 1" not in gone.partition("going to the safe state")[2]

@@ -111,6 +111,14 @@ def run_case(case, cold=False):
             )
 
 
+def run_until_struck(case, cold=False):
+    """On a busy machine a run can time out by itself before its step. If it then ended well, it is made again."""
+    for _ in range(2):
+        if (outcome := run_case(case, cold)).failures != [NOT_REACHED]:
+            break
+    return outcome
+
+
 def _guard_raised_alarm(command, out):
     return "NOT CONFIRMED SAFE" in command.output + (out / "journal.jsonl").read_text(encoding="utf-8")
 
